@@ -1,0 +1,1 @@
+"""Parts that schemes share. Import each from its module: nothing is gathered here."""

@@ -1,0 +1,1 @@
+"""Tensor-based modulation."""

@@ -1,0 +1,118 @@
+"""What a plugin sees and what it provides.
+
+B is the number of payload bits, n of channel uses, N of receive antennas and K of active users.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Bits = NDArray[np.uint8]
+Samples = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Link:
+    """The resources that every scheme in a comparison shares. A codeword's budget is ‖s‖² = n."""
+
+    payload_bits: int
+    channel_uses: int
+    antennas: int = 1
+    real: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("payload_bits", "channel_uses", "antennas"):
+            value = getattr(self, name)
+            if not isinstance(value, int | np.integer) or value < 1:
+                raise ValueError(f"{name} must be a positive whole number, not {value!r}")
+
+    def noise_variance(self, ebn0_db: float) -> float:
+        """σ² of one sample at one antenna: Eb/N0 = n / (B·σ²), or n / (2·B·σ²) on a real link.
+
+        >>> Link(payload_bits=100, channel_uses=3200).noise_variance(10.0)
+        3.2
+        """
+        ebn0 = 10.0 ** (ebn0_db / 10)
+        return self.channel_uses / ((2 if self.real else 1) * self.payload_bits * ebn0)
+
+
+@dataclass(frozen=True)
+class Reception:
+    """All that a decoder knows about a frame.
+
+    Attributes:
+        samples: [n, N], complex128, or float64 on a real link.
+        noise_variance: σ² of one sample at one antenna.
+        active_users: K, or None when the receiver does not know it.
+        threads: Cores that the decoder may use. Its output must not depend on this.
+    """
+
+    samples: Samples
+    noise_variance: float
+    active_users: int | None = None
+    threads: int = 1
+
+
+class Encoder(Protocol):
+    def encode(self, messages: Bits, /) -> Samples:
+        """uint8 [K, B] -> [K, n]. A row depends on its own message alone."""
+
+
+class Channel(Protocol):
+    def transmit(
+        self, signals: Samples, noise_variance: float, rng: np.random.Generator, /
+    ) -> Samples:
+        """[K, n] -> [n, N]. Draws from `rng` must not depend on the values of the arguments."""
+
+
+class Decoder(Protocol):
+    def decode(self, reception: Reception, rng: np.random.Generator, /) -> Bits:
+        """-> uint8 [any, B], in any order; at most K rows when K is known."""
+
+
+@dataclass(frozen=True)
+class Fact:
+    """Something a scheme knows about itself, shown in the report.
+
+    Attributes:
+        limits_users: The value is a number of users; the report notes every K above it.
+    """
+
+    name: str
+    value: int | float | str
+    limits_users: bool = False
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A transmitter and its receiver.
+
+    Attributes:
+        average_power: The energy budget holds on average over messages, not for each codeword.
+        coordinated: A row depends on its position, so the scheme is not unsourced.
+    """
+
+    encoder: Encoder
+    decoder: Decoder
+    average_power: bool = False
+    coordinated: bool = False
+    facts: Sequence[Fact] = ()
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A limit from information theory for one link.
+
+    Attributes:
+        channel: The name of the channel plugin that the bound holds for.
+        description: Exactly which bound this is, with its source.
+        required_ebn0_db: (K, target PUPE) -> Eb/N0 in dB; ±inf where the bound says nothing.
+    """
+
+    kind: Literal["achievability", "converse"]
+    channel: str
+    description: str
+    required_ebn0_db: Callable[[int, float], float]

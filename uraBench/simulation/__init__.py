@@ -1,0 +1,1 @@
+"""Frames, and the worker processes that simulate them."""
