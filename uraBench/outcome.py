@@ -1,4 +1,4 @@
-"""The record of one frame: what the simulation hands to the store and the estimates."""
+"""The records that the simulation hands to the store and the estimates."""
 
 from typing import NamedTuple
 
@@ -24,3 +24,19 @@ class Outcome(NamedTuple):
     def false_alarm_rate(self) -> float:
         """|decoded \\ sent| / |decoded|, and 0 for an empty list."""
         return self.false_alarms / max(self.listed, 1)
+
+
+class Point(NamedTuple):
+    """Where frames are filed. `series` is the key of a scheme with its link, channel and seed."""
+
+    series: str
+    active_users: int
+    ebn0_db: float
+
+
+class Fault(NamedTuple):
+    """Why a point has no result. `frame` is None when the scheme could not even be built."""
+
+    message: str
+    frame: int | None = None
+    traceback: str = ""

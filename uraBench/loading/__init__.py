@@ -1,0 +1,1 @@
+"""Finding plugin factories, checking their options and fingerprinting their code."""

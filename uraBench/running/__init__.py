@@ -1,0 +1,1 @@
+"""A run from start to end: plan -> batches -> executor -> store -> results -> report."""

@@ -1,0 +1,1 @@
+"""Scenario files and the files that they name, from bytes to validated values."""

@@ -1,0 +1,1 @@
+"""The results folder, and the store of frames in it."""

@@ -1,0 +1,35 @@
+"""Small helpers for messages and reports."""
+
+import difflib
+from collections.abc import Iterable
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest choice, or else all of them."""
+    by_folded = {choice.casefold(): choice for choice in sorted(choices)}
+    if nearest := difflib.get_close_matches(word.casefold(), by_folded, n=1):
+        return f'did you mean "{by_folded[nearest[0]]}"?'
+    return f"choose from {', '.join(by_folded.values())}" if by_folded else "there are none"
+
+
+def count(number: int, noun: str) -> str:
+    """
+    >>> count(1, "frame"), count(2500, "frame")
+    ('1 frame', '2,500 frames')
+    """
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def series(items: Iterable[object]) -> str:
+    """
+    >>> series([25, 50, 100])
+    '25, 50 and 100'
+    """
+    *head, last = map(str, items)
+    return f"{', '.join(head)} and {last}" if head else last
+
+
+def brief(value: object) -> str:
+    """A user's value as a scenario would spell it, cut short if long."""
+    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."
