@@ -1,1 +1,13 @@
-"""Tensor-based modulation."""
+"""Tensor-based modulation (Decurninge, Land and Guillaud, arXiv 2006.06797)."""
+
+from collections.abc import Callable
+
+from uraBench import Scheme, hookimpl
+from urabench_tbm.scheme import build
+
+__all__ = ["build"]
+
+
+@hookimpl
+def urabench_schemes() -> dict[str, Callable[..., Scheme]]:
+    return {"tbm": build}

@@ -1,0 +1,1 @@
+"""Block-term and canonical polyadic decompositions of complex tensors."""

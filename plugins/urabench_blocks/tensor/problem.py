@@ -1,0 +1,66 @@
+"""What a solver is asked: to explain noisy samples by as many terms as it starts with."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from urabench_blocks.tensor.terms import Terms, energy, normalize
+from urabench_blocks.tensor.theory import degrees_of_freedom
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Samples [N, n] that hold a sum of terms in white noise, and a first guess at the terms."""
+
+    samples: NDArray[np.complex64]
+    noise_variance: float
+    start: Terms
+
+    @cached_property
+    def energy(self) -> float:
+        return energy(self.samples)
+
+    @cached_property
+    def unknowns(self) -> int:
+        """The complex unknowns of one term."""
+        shape = [factor.shape[2] for factor in self.start.factors]
+        return degrees_of_freedom(shape, self.start.rank) + len(self.samples)
+
+    @cached_property
+    def term_energy(self) -> float:
+        """The mean energy of a term, and no less than what a term gains by fitting noise."""
+        above_noise = self.energy - self.samples.size * self.noise_variance
+        return max(above_noise / self.start.size, self.unknowns * self.noise_variance)
+
+    def doubt(self, residual_energy: float) -> float:
+        """The relative squared error of a term that is estimated in this residual.
+
+        Solvers regularize in proportion. That anneals by itself: strongly while other users are
+        unexplained, and not at all once a noiseless tensor is fitted.
+        """
+        variance = max(residual_energy / self.samples.size, self.noise_variance)
+        return min(self.unknowns * variance / self.term_energy, 0.6)
+
+
+Solver = Callable[[Problem, np.random.Generator], Terms]
+
+
+def random_terms(
+    count: int, shape: Sequence[int], rank: int, antennas: int, rng: np.random.Generator
+) -> Terms:
+    """Isotropic terms of about unit energy."""
+
+    def gaussian(*size: int) -> NDArray[np.complex64]:
+        return rng.standard_normal((*size, 2), np.float32).view(np.complex64)[..., 0]
+
+    factors = [normalize(gaussian(count, rank, dimension)) for dimension in shape]
+    return Terms(factors, gaussian(count, antennas) * (2 * antennas * rank) ** -0.5)
+
+
+def most_terms(shape: Sequence[int], rank: int, antennas: int) -> int:
+    """Beyond this many terms there are more unknowns than samples."""
+    return max(1, prod(shape) * antennas // (degrees_of_freedom(shape, rank) + antennas))

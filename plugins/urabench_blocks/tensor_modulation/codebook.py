@@ -1,0 +1,60 @@
+"""Message -> BCH word -> one Grassmann symbol for each mode -> signal."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+from math import prod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from urabench_blocks.bch import ShortenedBch
+from urabench_blocks.grassmann import GrassmannConstellation, SoftSymbols
+from urabench_blocks.tensor.terms import compose
+
+Bits = NDArray[np.uint8]
+
+
+def split_bits(bits: int, weights: Sequence[int]) -> list[int]:
+    """Share bits among the modes in proportion to `weights`; earlier modes are rounded up.
+
+    >>> split_bits(220, [28, 22])
+    [124, 96]
+    """
+    ends = [-(-bits * weight // sum(weights)) for weight in accumulate(weights)]
+    return [end - start for start, end in zip([0, *ends], ends, strict=False)]
+
+
+class TensorCodebook:
+    """A word's bits go to the constellations in turn; the signal is Σ_l x_1l ⊗ … ⊗ x_dl.
+
+    Attributes:
+        code: The BCH code. A word begins with its message.
+        constellations: One for each mode.
+        shape: (T_1, …, T_d). A signal is a tensor of this shape, flattened in C order.
+        rank: L, the number of columns of a symbol.
+    """
+
+    def __init__(
+        self, code: ShortenedBch, constellations: Sequence[GrassmannConstellation]
+    ) -> None:
+        self.code = code
+        self.constellations = tuple(constellations)
+        self.shape = tuple(constellation.dimension for constellation in constellations)
+        self.rank = constellations[0].rank
+        self.channel_uses = prod(self.shape)
+        self._cuts = list(accumulate(constellation.bits for constellation in constellations))[:-1]
+
+    def symbols(self, words: Bits) -> list[SoftSymbols]:
+        """Words [K, coded bits] -> for each mode, the symbols; their `means` are [K, L, T_i]."""
+        parts = zip(self.constellations, np.split(words, self._cuts, axis=1), strict=True)
+        return [constellation.certain(bits) for constellation, bits in parts]
+
+    def signals(self, messages: Bits) -> NDArray[np.complex128]:
+        """Messages [K, B] -> signals of unit energy [K, Π T_i]."""
+        symbols = self.symbols(self.code.encode(messages))
+        return compose([symbol.means for symbol in symbols]) / self.rank**0.5
+
+    def demap(self, factors: Sequence[NDArray]) -> Bits:
+        """A basis of each noisy symbol, [K, L, T_i] for each mode -> bits [K, coded bits]."""
+        parts = zip(self.constellations, factors, strict=True)
+        return np.concatenate([constellation.demap(basis) for constellation, basis in parts], 1)

@@ -1,0 +1,102 @@
+"""The decoder of a whole frame: each group by itself, then one list."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import Literal
+
+import numpy as np
+
+from uraBench import Reception
+from urabench_blocks.tensor.problem import Solver
+from urabench_blocks.tensor.terms import energy
+from urabench_blocks.tensor_modulation.cancellation import Cancellation, Decoded
+from urabench_blocks.tensor_modulation.codebook import Bits
+from urabench_blocks.tensor_modulation.detection import Detector, HardDetector
+from urabench_blocks.tensor_modulation.group import Group
+from urabench_blocks.tensor_modulation.transmitter import TensorEncoder
+
+SolverName = Literal["als", "gndl", "tensorly"]
+ReceiverName = Literal["hard", "soft"]
+MAX_SC_ITERATIONS = 100
+
+
+class TensorDecoder:
+    """Decodes what `encoder` sends, of which it reads only the layout."""
+
+    def __init__(
+        self, encoder: TensorEncoder, solver: SolverName, receiver: ReceiverName, sc_iterations: int
+    ) -> None:
+        if not 0 <= sc_iterations <= MAX_SC_ITERATIONS:
+            raise ValueError(
+                f"sc_iterations must be from 0 to {MAX_SC_ITERATIONS}, not {sc_iterations}"
+            )
+        self._layout = encoder
+        codebook = encoder.codebook
+        self._cancellation = Cancellation(
+            codebook, _solver(solver, codebook.rank), _detector(receiver, encoder), sc_iterations
+        )
+        self._cancellation.warm_up()
+
+    def decode(self, reception: Reception, rng: np.random.Generator) -> Bits:
+        streams = rng.integers(2**63, size=self._layout.groups)
+
+        def decode_group(index: int) -> Decoded:
+            group = self._group(reception, index)
+            return self._cancellation.run(group, np.random.default_rng(streams[index]))
+
+        indices = range(self._layout.groups)
+        if min(reception.threads, len(indices)) > 1:
+            with ThreadPoolExecutor(reception.threads) as pool:
+                lists = list(pool.map(decode_group, indices))
+        else:
+            lists = [decode_group(index) for index in indices]
+        words = np.concatenate([decoded.words for decoded in lists])
+        surest_first = np.argsort(-np.concatenate([decoded.log_odds for decoded in lists]))
+        return words[surest_first[: reception.active_users], : self._layout.codebook.code.message_bits]
+
+    def _group(self, reception: Reception, index: int) -> Group:
+        layout, users = self._layout, reception.active_users
+        samples = reception.samples[layout.span(index)].T
+        # At unit energy, single precision neither overflows nor underflows.
+        total = energy(samples) or 1.0
+        user_energy = layout.channel_uses * len(samples) / total
+        hashed = layout.groups > 1 and not layout.coordinated
+        if users is not None and not hashed:
+            users = len(range(index, users, layout.groups))
+        # Noise far below the grid's spacing changes no decision, so we need not fit down to it.
+        resolution = min(c.resolution for c in layout.codebook.constellations)
+        floor = min(user_energy, 1 / max(users or 1, 1)) * resolution / 1000
+        return Group(
+            samples=np.ascontiguousarray(samples / total**0.5, np.complex64),
+            noise_variance=min(max(reception.noise_variance / total, floor, 1e-16), 1e6),
+            user_energy=user_energy,
+            most_users=users,
+            count_is_exact=users is not None and not hashed,
+            admits=(lambda messages: layout.group_of(messages) == index) if hashed else None,
+        )
+
+
+def _solver(name: SolverName, rank: int) -> Solver:
+    # Imported here because tensorly and scipy.sparse take a while to load.
+    if name == "als":
+        from urabench_blocks.tensor.als import als
+
+        return als
+    if name == "gndl":
+        from urabench_blocks.tensor.gndl import gndl
+
+        return gndl
+    if name == "tensorly" and rank == 1:
+        from urabench_blocks.tensor.stock import stock_parafac
+
+        return stock_parafac
+    raise ValueError(f'solver must be "als", "gndl" or, for TBM, "tensorly", not {name!r}')
+
+
+def _detector(name: ReceiverName, encoder: TensorEncoder) -> Detector:
+    if name == "hard":
+        return HardDetector(encoder.codebook)
+    if name == "soft":
+        from urabench_blocks.tensor_modulation.soft import SoftDetector
+
+        return SoftDetector(encoder.codebook)
+    raise ValueError(f'receiver must be "hard" or "soft", not {name!r}')

@@ -1,0 +1,50 @@
+"""From separated terms to words: the contract of a detector, and the published, hard one."""
+
+from dataclasses import dataclass
+from math import log
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from urabench_blocks.tensor.problem import Problem
+from urabench_blocks.tensor.terms import Terms
+from urabench_blocks.tensor_modulation.codebook import Bits, TensorCodebook
+
+# A word that passes the hard decoder is likelier right than the bitwise estimate says, as that
+# counts near misses, which are never codewords, among its rivals.
+HARD_CREDIT = 3.0
+
+
+class Detector(Protocol):
+    def propose(self, problem: Problem, terms: Terms) -> tuple[Bits, Terms]:
+        """The codewords that some terms seem to carry, and the other terms."""
+
+    def judge(self, llrs: NDArray, words: Bits) -> tuple[Bits, NDArray]:
+        """Given coherent LLRs of the words' bits: the words to keep, and their log-odds."""
+
+
+def log_probability(llrs: NDArray, words: Bits) -> NDArray:
+    """ln P(word) if its bits were independent with these LLRs: [K, length] -> [K]."""
+    against = np.where(words, llrs, -llrs)
+    return -(np.maximum(against, 0) + np.log1p(np.exp(-np.minimum(np.abs(llrs), 40)))).sum(axis=1)
+
+
+@dataclass(frozen=True)
+class HardDetector:
+    """Demap each subspace by itself, and correct the bits up to the code's designed distance.
+
+    LLRs serve only to throw out false words: they never change a bit.
+    """
+
+    codebook: TensorCodebook
+
+    def propose(self, problem: Problem, terms: Terms) -> tuple[Bits, Terms]:
+        words, valid = self.codebook.code.correct(self.codebook.demap(terms.factors))
+        return words[valid], terms.take(~valid)
+
+    def judge(self, llrs: NDArray, words: Bits) -> tuple[Bits, NDArray]:
+        # Of all other bit patterns, one in 2^r is a codeword.
+        own = log_probability(llrs, words)
+        rivals = np.log(-np.expm1(own)) - self.codebook.code.parity_bits * log(2)
+        return words, own - rivals + HARD_CREDIT
