@@ -1,0 +1,13 @@
+"""CCS-AMP (Amalladinne, Pradhan, Rush, Chamberland and Narayanan)."""
+
+from collections.abc import Callable
+
+from uraBench import Scheme, hookimpl
+from urabench_ccs.scheme import build
+
+__all__ = ["build"]
+
+
+@hookimpl
+def urabench_schemes() -> dict[str, Callable[..., Scheme]]:
+    return {"ccs-amp": build}

@@ -1,0 +1,63 @@
+"""QPSK pilots whose matched energies all come from one fast transform."""
+
+from functools import cached_property
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+from scipy.linalg.blas import cherk
+
+SEED = 0xFA5
+QUARTER_TURNS = np.array([1, 1j, -1, -1j], dtype=np.complex64)
+# The low bit of every base-4 digit.
+LOW_BITS = 0x55555555
+
+
+class Pilots:
+    """p_j[t] = i^⟨j, r_t⟩, where j and the random label r_t are vectors of base-4 digits.
+
+    As with i.i.d. QPSK, two pilots correlate like a sum of independent zero-mean unit phasors.
+    But p_j[t]·p_j[u]* depends on r_t − r_u alone, so Σ_a |p_jᴴ·y_a|² is, for all j at once, the
+    Fourier transform over Z₄^d of Y·Yᴴ summed by lag.
+    """
+
+    def __init__(self, index_bits: int, length: int) -> None:
+        self.count = 2**index_bits
+        self._digits = (index_bits + 1) // 2
+        size = 4**self._digits
+        # Labels repeat only when the pilot is longer than the supply.
+        self._labels = np.resize(np.random.default_rng(SEED).permutation(size), length)
+
+    def rows(self, indices: NDArray[np.int64]) -> NDArray[np.complex64]:
+        """[M] -> [M, length]."""
+        j, r = indices.astype(np.uint32)[:, None], self._labels.astype(np.uint32)
+        # Digit by digit, (2a + b)(2c + d) = bd + 2(ad + bc) modulo 4.
+        ones = np.bitwise_count(j & r & LOW_BITS)
+        twos = np.bitwise_count(j & ((r & LOW_BITS) << 1 | r >> 1 & LOW_BITS))
+        return QUARTER_TURNS.take((ones + 2 * twos) & 3)
+
+    def energies(self, samples: NDArray[np.complex64]) -> NDArray[np.float32]:
+        """Σ_a |p_jᴴ·y_a|² / length for every index j: [length, N] -> [count]."""
+        upper = cherk(1.0, samples).T  # upper[u, t] = Σ_a y[t, a]·y[u, a]* for t ≤ u
+        spectrum = _sum_by_lag(upper, self._labels, 4**self._digits)
+        for kernel in self._kernels:  # Each transforms the leading digits and moves them last.
+            spectrum = spectrum.reshape(len(kernel), -1).T @ kernel
+        return spectrum.real.ravel()[: self.count] / len(self._labels)
+
+    @cached_property
+    def _kernels(self) -> list[NDArray[np.complex64]]:
+        one_digit = QUARTER_TURNS[-np.outer(range(4), range(4)) % 4]
+        pairs, single = divmod(self._digits, 2)
+        return [np.kron(one_digit, one_digit)] * pairs + [one_digit] * single
+
+
+@njit(cache=True)
+def _sum_by_lag(upper: NDArray, labels: NDArray, size: int) -> NDArray:
+    """Entries off the diagonal count twice, for their conjugates: only real parts are used."""
+    sums = np.zeros(size, dtype=np.complex64)
+    for u in range(len(labels)):
+        for t in range(u):
+            borrows = (~labels[t] & labels[u] & LOW_BITS) << 1
+            sums[np.uint64(labels[t] ^ labels[u] ^ borrows)] += upper[u, t]
+        sums[0] += upper[u, u] / 2
+    return sums * np.float32(2)

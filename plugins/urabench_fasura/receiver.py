@@ -1,0 +1,88 @@
+"""FASURA's receiver: detect -> estimate -> list-decode -> cancel, until nothing new decodes."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import gammainccinv
+
+from uraBench import Reception
+from urabench_blocks.polar import Bits
+from urabench_fasura.cancellation import Cancellation
+from urabench_fasura.estimation import estimate_symbols, power
+from urabench_fasura.layout import Layout
+from urabench_fasura.transmitter import Transmitter
+
+# Indices tried beyond the number of users still missing, since idle ones can outscore weak users.
+SPARE_INDICES = 12
+# Idle indices that noise may lift over the detector's threshold, on average.
+IDLE_DETECTIONS = 30
+# Share of the SNR that Shannon's limit asks for, below which a word is not worth decoding.
+HOPELESS_SNR = 0.6
+# Rounds are quick, with few passes and paths, while they decode this share of the missing users.
+QUICK_YIELD = 0.15
+QUICK_PASSES = 4
+QUICK_LIST = 4
+MAX_ROUNDS = 200
+
+
+class Receiver:
+    def __init__(self, layout: Layout, list_size: int, iterations: int) -> None:
+        self.layout = layout
+        self.list_size = list_size
+        self.iterations = iterations
+        self._transmitter = Transmitter(layout)
+        bits_per_symbol = (layout.data_bits + layout.crc_bits) / layout.symbols
+        self._min_snr = HOPELESS_SNR * (2**bits_per_symbol - 1)
+
+    def decode(self, reception: Reception, rng: np.random.Generator) -> Bits:
+        users = reception.active_users
+        payload_bits = self.layout.index_bits + self.layout.data_bits
+        decoded = Cancellation(reception.samples, reception.noise_variance, payload_bits)
+        thorough = False
+        for _ in range(MAX_ROUNDS):
+            missing = round(decoded.remaining_power) if users is None else users - len(decoded.messages)
+            if users is not None and missing <= 0:
+                break
+            indices = self._detect(decoded.residual, missing + SPARE_INDICES)
+            if not len(indices):
+                break
+            messages = self._read(decoded.residual, indices, thorough)
+            messages = messages[decoded.is_new(messages)]
+            if len(messages):
+                decoded.add(messages, self._transmitter.encode(messages))
+            elif thorough:
+                break
+            thorough = thorough or len(messages) <= QUICK_YIELD * missing
+        return decoded.strongest_first()[:users]
+
+    def _detect(self, residual: NDArray, most: int) -> NDArray[np.int64]:
+        """The indices whose pilots hold most energy. An idle one's is Gamma(N) times the power."""
+        pilots = self._transmitter.codebook.pilots
+        samples = residual[: self.layout.pilot_length]
+        energies = pilots.energies(samples)
+        quantile = gammainccinv(samples.shape[1], min(IDLE_DETECTIONS / pilots.count, 1))
+        indices = np.flatnonzero(energies > quantile * power(samples))
+        return indices[np.argsort(-energies[indices], kind="stable")[:most]]
+
+    def _read(self, residual: NDArray, indices: NDArray[np.int64], thorough: bool) -> Bits:
+        """The messages on these indices that pass the CRC."""
+        signatures = self._transmitter.codebook.signatures(indices)
+        passes = self.iterations if thorough else min(self.iterations, QUICK_PASSES)
+        soft = estimate_symbols(residual, signatures, passes)
+        llrs = np.take_along_axis(soft.llrs, signatures.orders, axis=1)
+        llrs *= 1 - 2 * signatures.cosets.view(np.int8)
+
+        data = np.zeros((len(indices), self.layout.data_bits), dtype=np.uint8)
+        passed = np.zeros(len(indices), dtype=bool)
+        list_sizes = [min(QUICK_LIST, self.list_size)]
+        if thorough and self.list_size > QUICK_LIST:
+            list_sizes.append(self.list_size)
+        for list_size in list_sizes:
+            todo = ~passed & (soft.snrs > self._min_snr)
+            data[todo], passed[todo] = self._transmitter.code.decode(llrs[todo], list_size)
+        return self._transmitter.join(indices[passed], data[passed])
+
+    def warm_up(self) -> None:
+        """Compile or load the numba kernels, so that no frame is billed for it."""
+        message = np.zeros((1, self.layout.index_bits + self.layout.data_bits), dtype=np.uint8)
+        samples = self._transmitter.encode(message).T
+        self.decode(Reception(samples, 1e-3, active_users=1), np.random.default_rng(0))
