@@ -104,8 +104,16 @@ class _Planner:
             self._table(model.Search, self.document.get("search", {})),
         )
         channel = self._channel()
-        schemes = [row for where, t in self._each(model.SchemeTable, "scheme") for row in self._schemes(where, t)]
-        bounds = [row for where, t in self._each(model.NamedTable, "bound") for row in self._named("bound", where, t)]
+        schemes = [
+            row
+            for where, t in self._each(model.SchemeTable, "scheme")
+            for row in self._schemes(where, t)
+        ]
+        bounds = [
+            row
+            for where, t in self._each(model.NamedTable, "bound")
+            for row in self._named("bound", where, t)
+        ]
         published = []
         for where, table in self._each(model.PublishedTable, "published"):
             with self._noting(f"{where}.file: "):
@@ -118,7 +126,9 @@ class _Planner:
             raise InputError(*dict.fromkeys(self.problems))
         link = scenario.link
         setups = {
-            name: Setup(link.for_plugins(), link.known_users, scenario.seed, channel, scheme, decoder)
+            name: Setup(
+                link.for_plugins(), link.known_users, scenario.seed, channel, scheme, decoder
+            )
             for name, scheme, decoder in schemes
         }
         return Plan(source, scenario, setups, dict(bounds), published)
@@ -210,7 +220,11 @@ def _variant_name(name: str, swept: Mapping[str, Any]) -> str:
     """Fill `{option}` in the name, or else append the option and its value."""
     for option, value in swept.items():
         whole = isinstance(value, float) and value.is_integer()
-        text = value if isinstance(value, str) else json.dumps(int(value) if whole else value, default=str)
+        text = (
+            value
+            if isinstance(value, str)
+            else json.dumps(int(value) if whole else value, default=str)
+        )
         slot = f"{{{option}}}"
         name = name.replace(slot, text) if slot in name else f"{name}, {option} = {text}"
     return name

@@ -1,7 +1,7 @@
 """BTDM, block by block.
 
-    message -> BCH -> split -> Grassmann symbols A [T₁, L], B [T₂, L] -> A·Bᵀ -> the user's group
-    samples -> block-term decomposition -> demap A, B -> BCH -> verify -> cancel, and again
+message -> BCH -> split -> Grassmann symbols A [T₁, L], B [T₂, L] -> A·Bᵀ -> the user's group
+samples -> block-term decomposition -> demap A, B -> BCH -> verify -> cancel, and again
 """
 
 from typing import Literal
@@ -65,7 +65,9 @@ def build(
         GrassmannConstellation(dimension, rank, bits, dominance)
         for dimension, bits in zip(shape, shares, strict=True)
     ]
-    encoder = TensorEncoder(TensorCodebook(code, constellations), link.channel_uses, groups, grouping)
+    encoder = TensorEncoder(
+        TensorCodebook(code, constellations), link.channel_uses, groups, grouping
+    )
     return Scheme(
         encoder=encoder,
         decoder=TensorDecoder(encoder, solver, receiver, sc_iterations),

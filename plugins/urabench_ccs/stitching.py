@@ -39,7 +39,9 @@ def stitch(code: RingCode, observation: Observation, users: int, root: int) -> W
     ranked = _best_values(scores, SHORTLIST + SHORTLIST_PER_USER * users)
     np.minimum(scores, -math.log(prior), out=scores)
     roots = min(users + SPARE_ROOTS, ranked.shape[1])
-    words, totals = _grow(np.roll(scores, -2 * root, axis=0), np.roll(ranked, -2 * root, axis=0), roots, BEAM)
+    words, totals = _grow(
+        np.roll(scores, -2 * root, axis=0), np.roll(ranked, -2 * root, axis=0), roots, BEAM
+    )
     words = np.roll(words[totals > MIN_LOG_ODDS - prior_log_odds], 2 * root, axis=1)
     exact = log_gains(observation.counts[np.arange(code.sections), words]).sum(axis=1)
     words = words[np.argsort(-exact, kind="stable")]

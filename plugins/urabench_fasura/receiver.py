@@ -39,7 +39,9 @@ class Receiver:
         decoded = Cancellation(reception.samples, reception.noise_variance, payload_bits)
         thorough = False
         for _ in range(MAX_ROUNDS):
-            missing = round(decoded.remaining_power) if users is None else users - len(decoded.messages)
+            missing = (
+                round(decoded.remaining_power) if users is None else users - len(decoded.messages)
+            )
             if users is not None and missing <= 0:
                 break
             indices = self._detect(decoded.residual, missing + SPARE_INDICES)

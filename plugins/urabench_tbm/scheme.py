@@ -1,7 +1,7 @@
 """TBM, block by block.
 
-    message -> BCH -> split -> Cube-Split symbols x₁ … x_d -> x₁ ⊗ … ⊗ x_d -> the user's group
-    samples -> canonical polyadic decomposition -> demap -> BCH -> verify -> cancel, and again
+message -> BCH -> split -> Cube-Split symbols x₁ … x_d -> x₁ ⊗ … ⊗ x_d -> the user's group
+samples -> canonical polyadic decomposition -> demap -> BCH -> verify -> cancel, and again
 """
 
 from typing import Literal
@@ -53,7 +53,9 @@ def build(
 
     code = fit_code(link, coded_bits)
     constellations = list(map(cube_split, shape, split_bits(code.length, shape)))
-    encoder = TensorEncoder(TensorCodebook(code, constellations), link.channel_uses, groups, grouping)
+    encoder = TensorEncoder(
+        TensorCodebook(code, constellations), link.channel_uses, groups, grouping
+    )
     return Scheme(
         encoder=encoder,
         decoder=TensorDecoder(encoder, solver, receiver, sc_iterations),

@@ -57,7 +57,11 @@ def crossing(curve: Mapping[float, Interval], target: float, smooth: bool = True
     for left, right in zip(levels[:split], levels[1:], strict=False):
         if curve[left].low > target >= curve[right].low:
             unknown = blind(left, right) or curve[right].low == 0
-            low = left if unknown else _between(left, curve[left].low, right, curve[right].low, target)
+            low = (
+                left
+                if unknown
+                else _between(left, curve[left].low, right, curve[right].low, target)
+            )
     for left, right in zip(levels[split - 1 :], levels[split:], strict=False):
         if curve[right].high <= target:
             high = _between(left, curve[left].high, right, curve[right].high, target)

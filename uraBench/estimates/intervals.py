@@ -77,7 +77,9 @@ class Moments:
         if min(variance, above, below) <= 0:
             return mean
         size = max(above * below / variance - 1, 1) / (ceiling - floor)
-        return floor + (ceiling - floor) * betaincinv(above * size, below * size, probability).item()
+        return (
+            floor + (ceiling - floor) * betaincinv(above * size, below * size, probability).item()
+        )
 
 
 def paired_interval(differences: Moments, ceiling: float) -> Interval:

@@ -55,7 +55,9 @@ class Address:
             module = _run_file(self.file) if self.file else import_module(self.module)
         except (Exception, SystemExit) as error:
             raise InputError(f"cannot import {self.module}: {summarise(error)}") from None
-        factory = reduce(lambda at, name: getattr(at, name, None), self.attribute.split("."), module)
+        factory = reduce(
+            lambda at, name: getattr(at, name, None), self.attribute.split("."), module
+        )
         if not callable(factory):
             names = [name for name, value in vars(module).items() if callable(value)]
             raise InputError(

@@ -41,7 +41,9 @@ class Plugin:
 
     def load(self, scratch: Path | None = None) -> tuple[Factory, "LoadedCode"]:
         """The factory with its options bound, from the very code that was fingerprinted."""
-        code = LoadedCode(self.reference, self._local_address(scratch), self.folder, self.as_decoder)
+        code = LoadedCode(
+            self.reference, self._local_address(scratch), self.folder, self.as_decoder
+        )
         if code.configure(self.given).identity != self.identity:
             raise InputError(
                 f"a worker's plugin code for {self.reference} differs from the code that the run "

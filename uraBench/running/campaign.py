@@ -49,7 +49,9 @@ class Campaign:
             executor.submit(Batch(self._setups[key], frame_timeout=self._timeout))
         results: dict[str, BatchResult] = {}
         while len(results) < len(needed) and not self._interrupt.is_set():
-            results |= {batch.setup.key: result for batch, result in executor.collect(_POLL_SECONDS)}
+            results |= {
+                batch.setup.key: result for batch, result in executor.collect(_POLL_SECONDS)
+            }
         self._raise_refusals(results)
         for key, result in results.items():
             if result.built:
@@ -91,7 +93,9 @@ class Campaign:
             idle_share = executor.slots // (self._running + self._backlog.frames)
             threads = max(idle_share, 1) if executor.shares_cores else 1
             (key, users, ebn0_db), indices = self._backlog.take(executor.slots)
-            executor.submit(Batch(self._setups[key], users, ebn0_db, indices, self._timeout, threads))
+            executor.submit(
+                Batch(self._setups[key], users, ebn0_db, indices, self._timeout, threads)
+            )
             self._running += 1
 
     def _account(self, finished: Finished) -> None:

@@ -41,7 +41,11 @@ def describe(plan: Plan, folder: Path) -> Manifest:
         bounds=evaluate_bounds(plan),
         published=plan.published,
         versions=_versions(),
-        machine={"system": platform.system(), "processor": _processor(), "cores": available_cores()},
+        machine={
+            "system": platform.system(),
+            "processor": _processor(),
+            "cores": available_cores(),
+        },
     )
 
 

@@ -90,7 +90,9 @@ class Searcher:
     def _misses(self, point: int, frames: int) -> Steps[bool]:
         if not 0 <= point <= self.last:
             return point < 0
-        if point not in self.seen or (self.seen[point].count < frames and not self._is_final(point)):
+        if point not in self.seen or (
+            self.seen[point].count < frames and not self._is_final(point)
+        ):
             self.seen[point] = yield Request(self._ebn0_db(point), frames)
         return self.seen[point].mean > self.target
 

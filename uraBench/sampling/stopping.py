@@ -23,6 +23,9 @@ def sample_point(ebn0_db: float, stop: Stop, ceiling: float) -> Generator[Reques
     frames = stop.fewest if stop.relative_width else stop.most
     while True:
         error = (yield Request(ebn0_db, frames)).interval(ceiling)
-        if frames == stop.most or error.high - error.low <= (stop.relative_width or 0) * error.value:
+        if (
+            frames == stop.most
+            or error.high - error.low <= (stop.relative_width or 0) * error.value
+        ):
             return
         frames = min(math.ceil(frames * _GROWTH), stop.most)

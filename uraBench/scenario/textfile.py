@@ -31,7 +31,9 @@ def find_file(folder: Path, name: str) -> Path:
             return found
         if paths[0].is_dir():
             raise InputError(f"{name} is a folder, not a file")
-        similar = [path.name for path in paths[0].parent.glob("*") if path.suffix == paths[0].suffix]
+        similar = [
+            path.name for path in paths[0].parent.glob("*") if path.suffix == paths[0].suffix
+        ]
     except (OSError, RuntimeError) as error:
         raise InputError(f"cannot read {name}: {error}") from None
     hint = f"; {suggestion(paths[0].name, similar)}" if 0 < len(similar) < 30 else ""

@@ -13,6 +13,8 @@ from urabench_blocks.grassmann.dominant_rows import DominantRows
 
 CERTAIN = 1e3  # The LLR of a bit that is taken as known.
 ALIGNMENT_PASSES = 2
+# Above this share of noise in a symbol, the search for hidden dominant rows finds nothing.
+CLEAN = 0.02
 
 
 class SoftSymbols(NamedTuple):
@@ -69,10 +71,10 @@ class GrassmannConstellation:
         levels = self.grid.levels_of(bits[:, self.dominant.bits :])
         return self._assemble(rows, self.grid.entries_of(levels))
 
-    def demap(self, subspaces: NDArray) -> NDArray[np.uint8]:
-        """Any basis of each noisy subspace [K, L, T] -> bits [K, bits]."""
+    def demap(self, subspaces: NDArray, variance: float = 0.0) -> NDArray[np.uint8]:
+        """Any basis of each subspace [K, L, T], with this noise in an entry -> bits [K, bits]."""
         basis = orthonormalize(subspaces)
-        owners, rows = self.dominant.candidates(basis, self.dominance)
+        owners, rows = self._candidates(basis, variance)
         levels = self.grid.quantize(self._entries(basis[owners], rows))
         if len(owners) > len(basis):
             symbols = self._assemble(rows, self.grid.entries_of(levels)).means
@@ -87,7 +89,7 @@ class GrassmannConstellation:
         fit all the entries. The guess that ends nearest wins.
         """
         basis = orthonormalize(subspaces)
-        owners, rows = self.dominant.candidates(basis, self.dominance)
+        owners, rows = self._candidates(basis, variances.min(initial=1))
         guesses, variances = basis[owners], variances[owners, None]
         levels = self.grid.quantize(self._entries(guesses, rows))
         belief = self._assemble(rows, self.grid.entries_of(levels))
@@ -113,6 +115,9 @@ class GrassmannConstellation:
         row_llrs = CERTAIN * (1.0 - 2.0 * self.dominant.bits_of(belief.rows))
         doubt = spreads.reshape(len(means), self.rank, self.dimension - self.rank).sum(axis=2)
         return np.concatenate([row_llrs, llrs], axis=1), self._assemble(belief.rows, means, doubt)
+
+    def _candidates(self, basis: NDArray, variance: float) -> tuple[NDArray, NDArray]:
+        return self.dominant.candidates(basis, self.dominance, variance * self.dimension < CLEAN)
 
     def _other_rows(self, rows: NDArray) -> NDArray[np.bool_]:
         """A mask [K, L, T] of the places that hold entries."""

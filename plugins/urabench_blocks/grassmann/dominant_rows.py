@@ -41,11 +41,12 @@ class DominantRows:
     def _labels(self, rows: NDArray) -> NDArray:
         return self._binomials[np.arange(self.rank), rows].sum(axis=-1)
 
-    def candidates(self, basis: NDArray, dominance: float) -> tuple[NDArray, NDArray]:
+    def candidates(self, basis: NDArray, dominance: float, clean: bool) -> tuple[NDArray, NDArray]:
         """Row sets in use that are worth a try: the basis each belongs to [C], and its rows.
 
         Every basis gets its strongest set, which is the paper's rule, and a close runner-up.
-        Scaling the columns can hide a dominant row, so we add all sets that could be exact.
+        Scaling the columns can hide a dominant row, so for `clean` bases, with little noise, we
+        add all sets that could be exact.
         """
         energy = (basis.real**2 + basis.imag**2).sum(axis=1)[:, : self._reach]
         everyone = np.arange(len(basis))
@@ -59,7 +60,7 @@ class DominantRows:
         close = scores[everyone, second] > (1 - 0.4 / self.rank) * scores[everyone, best]
         strongest = sets[everyone, best]
         owners, rows = [everyone, everyone[close]], [strongest, sets[everyone, second][close]]
-        if self.rank > 1:
+        if clean and self.rank > 1:
             owner, exact = self._consistent_sets(basis, dominance)
             new = (exact != strongest[owner]).any(axis=1) & (self._labels(exact) >> self.bits == 0)
             owners.append(owner[new])

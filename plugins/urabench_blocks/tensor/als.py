@@ -8,8 +8,8 @@ sweep takes two large matrix products whatever the order: all modes share the fi
 import numpy as np
 from numpy.typing import NDArray
 
-from urabench_blocks.tensor.linear import solve_damped
 from urabench_blocks.tensor.problem import Problem, random_terms
+from urabench_blocks.tensor.relaxation import Block
 from urabench_blocks.tensor.terms import (
     Terms,
     compose,
@@ -23,16 +23,22 @@ from urabench_blocks.tensor.terms import (
     spread,
 )
 
-MOMENTUM = 0.55
 # Damping, in units of `Problem.doubt`, while terms look for users and while they settle on them.
-SEARCH_DAMPING = 3.0
+SEARCH_DAMPING = 2.5
 SETTLE_DAMPING = 0.4
-SEARCH_SWEEPS = 150
+SEARCH_SWEEPS = 300
 SETTLE_SWEEPS = 60
 # The search ends when no term moves by more than this share of its energy in a sweep.
-SEARCH_TOLERANCE = 0.01
+SEARCH_TOLERANCE = 0.03
+# Many terms fit any tensor, so under load a small residual is no sign of success. There the
+# damping starts at this multiple of the squared load, and cools in each sweep: slowly while terms
+# move, and quickly once they rest.
+HEAT = 1.4
+COOLING_IN_MOTION = 0.996
+COOLING_AT_REST = 0.9
+COLD = 0.15
 # Terms have settled when they move by this share of the error that the noise causes anyway.
-SETTLE_TOLERANCE = 0.01
+SETTLE_TOLERANCE = 0.02
 # Terms with a larger cosine between them model the same user.
 TWIN_COSINE = 0.7
 
@@ -43,40 +49,36 @@ class Sweeper:
     def __init__(self, problem: Problem, terms: Terms) -> None:
         self.problem = problem
         self.residual_energy = problem.energy
+        self._adjoint = np.ascontiguousarray(problem.samples.conj().T)
         self.restart(terms)
 
+    @property
+    def doubt(self) -> float:
+        return self.problem.doubt(self.residual_energy)
+
     def restart(self, terms: Terms) -> None:
-        self.terms = Terms([normalize(factor) for factor in terms.factors], terms.channels)
-        self._ahead = self.terms
-        self._grams = [gram(factor) for factor in self.terms.factors]
-        self._sweeps = 0
+        self._factors = [Block(normalize(factor), terms.rank) for factor in terms.factors]
+        self._channels = Block(terms.channels, norm=0)
+        self._grams = [gram(factor.value) for factor in self._factors]
+        self.terms = Terms([factor.value for factor in self._factors], self._channels.value)
         self.moves = np.ones(terms.size)
 
     def sweep(self, damping: float) -> None:
-        samples, rank, grams = self.problem.samples, self.terms.rank, self._grams
-        damping *= self.problem.doubt(self.residual_energy)
-        momentum = MOMENTUM if self._sweeps > 1 else 0.0
-        ahead, channels = list(self._ahead.factors), self._ahead.channels
-        matched = channels.conj() @ samples
+        rank, grams, channels = self.terms.rank, self._grams, self._channels.ahead
+        ahead = [factor.ahead for factor in self._factors]
+        matched = channels.conj() @ self.problem.samples
         channel_gram = spread(gram(channels), rank)
         ridge = damping * energy(channels) / len(channels)
-        factors, moves = [], np.zeros(len(channels), np.float32)
-        for mode, previous in enumerate(self.terms.factors):
+        self.moves.fill(0)
+        for mode, factor in enumerate(self._factors):
             normal = hadamard([channel_gram, *grams[:mode], *grams[mode + 1 :]])
-            factor = normalize(solve_damped(normal, ridge, contract(matched, ahead, mode)))
-            step = factor - previous
-            moves += row_energies(step)
-            factors.append(factor)
-            ahead[mode] = normalize(factor + momentum * step)
-            grams[mode] = gram(ahead[mode])
+            factor.update(normal, ridge, contract(matched, ahead, mode), self.moves)
+            grams[mode] = gram(factor.ahead)
 
-        projections = compose(ahead).conj() @ samples.T
-        channels = solve_damped(signal_gram(grams, rank), damping * rank, projections)
-        explained = float(np.vdot(channels, projections).real) + damping * rank * energy(channels)
+        projections = (compose(ahead) @ self._adjoint).conj()
+        normal = signal_gram(grams, rank)
+        explained = self._channels.update(normal, damping * rank, projections, self.moves)
         self.residual_energy = self.problem.energy - explained
-        self._ahead = Terms(ahead, channels + momentum * (channels - self.terms.channels))
-        self.terms, self.moves = Terms(factors, channels), moves / rank
-        self._sweeps += 1
 
     def twins(self) -> NDArray[np.bool_]:
         """The terms that repeat a stronger one."""
@@ -104,7 +106,7 @@ def als(problem: Problem, rng: np.random.Generator) -> Terms:
             sweeper.restart(sweeper.terms.take(~twins))
     noise_error = problem.unknowns * problem.noise_variance * sweeper.terms.size
     for _ in range(SETTLE_SWEEPS):
-        sweeper.sweep(SETTLE_DAMPING)
+        sweeper.sweep(SETTLE_DAMPING * sweeper.doubt)
         moved = sweeper.moves @ row_energies(sweeper.terms.channels) * sweeper.terms.rank
         if moved < SETTLE_TOLERANCE * noise_error:
             break
@@ -112,7 +114,12 @@ def als(problem: Problem, rng: np.random.Generator) -> Terms:
 
 
 def _search(sweeper: Sweeper, sweeps: int) -> None:
+    load = min(sweeper.problem.load, 0.8)
+    heat, tolerance = HEAT * load**2, SEARCH_TOLERANCE * (1 - load) ** 2
     for _ in range(sweeps):
-        sweeper.sweep(SEARCH_DAMPING)
-        if sweeper.moves.max() < SEARCH_TOLERANCE:
+        damping = SEARCH_DAMPING * sweeper.doubt
+        sweeper.sweep(max(damping, heat))
+        at_rest = sweeper.moves.max() < tolerance
+        if at_rest and heat < max(damping, COLD):
             break
+        heat *= COOLING_AT_REST if at_rest else COOLING_IN_MOTION

@@ -30,6 +30,11 @@ class Problem:
         shape = [factor.shape[2] for factor in self.start.factors]
         return degrees_of_freedom(shape, self.start.rank) + len(self.samples)
 
+    @property
+    def load(self) -> float:
+        """Unknowns for each sample."""
+        return self.start.size * self.unknowns / self.samples.size
+
     @cached_property
     def term_energy(self) -> float:
         """The mean energy of a term, and no less than what a term gains by fitting noise."""
@@ -54,7 +59,7 @@ def random_terms(
 ) -> Terms:
     """Isotropic terms of about unit energy."""
 
-    def gaussian(*size: int) -> NDArray[np.complex64]:
+    def gaussian(*size: int) -> NDArray:
         return rng.standard_normal((*size, 2), np.float32).view(np.complex64)[..., 0]
 
     factors = [normalize(gaussian(count, rank, dimension)) for dimension in shape]

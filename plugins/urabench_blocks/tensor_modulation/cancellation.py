@@ -52,14 +52,16 @@ class Cancellation:
         surest = np.argsort(-decoded.log_odds)[: group.most_users]
         return Decoded(decoded.words[surest], decoded.log_odds[surest])
 
-    def _start(
-        self, open_terms: Terms, users: int, spare: bool, rng: np.random.Generator
-    ) -> Terms:
+    def _start(self, open_terms: Terms, users: int, spare: bool, rng: np.random.Generator) -> Terms:
         """The strongest undecoded terms, and random ones for the other users.
 
         A spare term gives a user a new chance when another term is stuck on noise.
         """
-        shape, rank, antennas = self.codebook.shape, self.codebook.rank, open_terms.channels.shape[1]
+        shape, rank, antennas = (
+            self.codebook.shape,
+            self.codebook.rank,
+            open_terms.channels.shape[1],
+        )
         count = min(users + spare, most_terms(shape, rank, antennas))
         energies = row_energies(open_terms.channels)
         kept = open_terms.take(np.argsort(-energies)[: min(users, count)])

@@ -54,7 +54,7 @@ class TensorCodebook:
         symbols = self.symbols(self.code.encode(messages))
         return compose([symbol.means for symbol in symbols]) / self.rank**0.5
 
-    def demap(self, factors: Sequence[NDArray]) -> Bits:
+    def demap(self, factors: Sequence[NDArray], variance: float = 0.0) -> Bits:
         """A basis of each noisy symbol, [K, L, T_i] for each mode -> bits [K, coded bits]."""
         parts = zip(self.constellations, factors, strict=True)
-        return np.concatenate([constellation.demap(basis) for constellation, basis in parts], 1)
+        return np.hstack([constellation.demap(basis, variance) for constellation, basis in parts])

@@ -51,7 +51,9 @@ class TensorDecoder:
             lists = [decode_group(index) for index in indices]
         words = np.concatenate([decoded.words for decoded in lists])
         surest_first = np.argsort(-np.concatenate([decoded.log_odds for decoded in lists]))
-        return words[surest_first[: reception.active_users], : self._layout.codebook.code.message_bits]
+        return words[
+            surest_first[: reception.active_users], : self._layout.codebook.code.message_bits
+        ]
 
     def _group(self, reception: Reception, index: int) -> Group:
         layout, users = self._layout, reception.active_users

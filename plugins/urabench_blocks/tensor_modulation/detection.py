@@ -40,7 +40,8 @@ class HardDetector:
     codebook: TensorCodebook
 
     def propose(self, problem: Problem, terms: Terms) -> tuple[Bits, Terms]:
-        words, valid = self.codebook.code.correct(self.codebook.demap(terms.factors))
+        variance = terms.rank * problem.noise_variance / problem.term_energy
+        words, valid = self.codebook.code.correct(self.codebook.demap(terms.factors, variance))
         return words[valid], terms.take(~valid)
 
     def judge(self, llrs: NDArray, words: Bits) -> tuple[Bits, NDArray]:

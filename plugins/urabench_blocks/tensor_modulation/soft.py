@@ -37,7 +37,9 @@ class SoftDetector:
         variances = problem.noise_variance / np.maximum(energies, problem.noise_variance)
         beliefs = [
             constellation.align(factor, variances)
-            for constellation, factor in zip(self.codebook.constellations, terms.factors, strict=True)
+            for constellation, factor in zip(
+                self.codebook.constellations, terms.factors, strict=True
+            )
         ]
         words, log_odds = self._decode(self._refine(problem, beliefs))
         likely = log_odds > -PROPOSAL_MARGIN

@@ -45,7 +45,9 @@ def verify(
     llrs = []
     for mode, constellation in enumerate(codebook.constellations):
         observed, gains = matched.observe(factors, grams, mode)
-        llrs.append(constellation.weigh(observed[:count], variance / gains[:count], symbols[mode])[0])
+        llrs.append(
+            constellation.weigh(observed[:count], variance / gains[:count], symbols[mode])[0]
+        )
     judged, log_odds = detector.judge(np.concatenate(llrs, axis=1), words)
 
     accepted = np.zeros(len(channels), bool)
@@ -57,7 +59,9 @@ def verify(
         for factor, symbol in zip(factors, codebook.symbols(judged[changed]), strict=True):
             factor[changed] = symbol.means
     terms, keep = Terms(factors, channels), accepted[:count]
-    return Verdict(judged[keep], log_odds[keep], terms.take(accepted), terms.take(present & ~accepted))
+    return Verdict(
+        judged[keep], log_odds[keep], terms.take(accepted), terms.take(present & ~accepted)
+    )
 
 
 def _first_copies(words: Bits) -> NDArray[np.bool_]:
