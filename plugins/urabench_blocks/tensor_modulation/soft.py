@@ -21,7 +21,6 @@ LIST_SIZE = 4
 NONSENSE = -1.0
 # Words this far from acceptance still go to the joint fit, whose LLRs are better.
 PROPOSAL_MARGIN = 1.0
-ONSAGER = 1.0
 
 
 @dataclass(frozen=True)
@@ -59,10 +58,12 @@ class SoftDetector:
             left = problem.energy - float(np.vdot(channels, projections).real)
             variance = max(left / samples.size, problem.noise_variance)
             matched = MatchedFilter(samples, channels, rank)
+            # An observation echoes the belief that the other estimates were fitted to. As in
+            # approximate message passing, we take the echo out, in proportion to their doubts.
             doubts = [rank / row_energies(factor) - 1 for factor in factors]
             channel_doubt = len(samples) * variance / (rank * row_energies(channels) + 1e-30)
             total = sum(doubts) + channel_doubt
-            scale = ONSAGER * np.minimum(1, 0.5 / (total + 1e-9))
+            scale = np.minimum(1, 0.5 / (total + 1e-9))
             llrs = []
             for mode, constellation in enumerate(self.codebook.constellations):
                 observed, gains = matched.observe(factors, grams, mode)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from urabench_blocks.tensor.terms import Terms, compose, energy, gram, row_energies, signal_gram
+from urabench_blocks.tensor.theory import degrees_of_freedom
 from urabench_blocks.tensor_modulation.codebook import Bits, TensorCodebook
 from urabench_blocks.tensor_modulation.coherent import MatchedFilter
 from urabench_blocks.tensor_modulation.detection import Detector
@@ -85,7 +86,10 @@ def _fit_jointly(
     inverse = np.linalg.inv(normal + np.diag(1e-6 * norms**2 + 1e-20))
     channels = inverse @ projections
     left = energy(group.samples) - np.vdot(channels, projections).real
-    variance = max(float(left) / group.samples.size, group.noise_variance)
+    # Free terms absorb noise. Under overload they absorb nearly all, and junk would look sure.
+    free = np.count_nonzero(present[words:]) * degrees_of_freedom(codebook.shape, codebook.rank)
+    spare = group.samples.size - free - np.count_nonzero(present) * len(group.samples)
+    variance = max(float(left) / max(spare, group.samples.size / 100), group.noise_variance)
 
     # Two versions of one word each make the other look needless, so we drop words one by one.
     least = group.least_energy(variance, codebook.code.message_bits)
