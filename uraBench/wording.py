@@ -1,7 +1,7 @@
 """Small helpers for messages and reports."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
@@ -27,6 +27,15 @@ def series(items: Iterable[object]) -> str:
     """
     *head, last = map(str, items)
     return f"{', '.join(head)} and {last}" if head else last
+
+
+def few(items: Sequence[object]) -> str:
+    """
+    >>> few(range(1, 10)), few([])
+    ('1, 2, 3, 4 and 5 more', '')
+    """
+    shown = items if len(items) <= 5 else [*items[:4], f"{len(items) - 4} more"]
+    return series(shown) if shown else ""
 
 
 def brief(value: object) -> str:

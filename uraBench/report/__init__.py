@@ -1,0 +1,1 @@
+"""From results to figures and pages. Nothing here simulates or loads a plugin."""

@@ -1,0 +1,57 @@
+"""Published curves, and how their settings differ from the scenario's."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from uraBench.results.manifest import Manifest
+from uraBench.scenario.published import PublishedPoint
+from uraBench.wording import series
+
+# A setting -> what it is part of.
+_SETTINGS = {
+    **dict.fromkeys(("payload_bits", "channel_uses", "antennas", "real", "channel"), "link"),
+    "target": "target",
+    "measure": "measure",
+}
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """
+    Attributes:
+        label: Says that the curve is published, and whether it is for other settings.
+        caveats: Those settings in full, the ones that the source leaves open, and its notes.
+    """
+
+    label: str
+    points: list[PublishedPoint]
+    source: str
+    caveats: str
+
+
+def overlays(manifest: Manifest) -> list[Overlay]:
+    scenario = manifest.scenario
+    ours = scenario.link.model_dump() | {
+        "channel": manifest.channel.plugin.casefold(),
+        "target": scenario.search.target,
+        "measure": scenario.measure,
+    }
+    curves = defaultdict(list)
+    for point in sorted(manifest.published, key=lambda point: point.active_users):
+        curves[point.scheme, point.source, *(getattr(point, key) for key in _SETTINGS)].append(point)
+    return [_overlay(points, ours) for points in curves.values()]
+
+
+def _overlay(points: list[PublishedPoint], ours: dict[str, object]) -> Overlay:
+    theirs = {key: getattr(points[0], key) for key in _SETTINGS}
+    different = [key for key, value in theirs.items() if value not in (None, ours[key])]
+    unstated = [key for key, value in theirs.items() if value is None]
+    caveats = [f"For {key} = {theirs[key]}, not {ours[key]}." for key in different]
+    caveats += [f"Not stated: {series(unstated)}."] if unstated else []
+    caveats += dict.fromkeys(point.note for point in points if point.note)
+    if different:
+        remark = f"; other {series(dict.fromkeys(_SETTINGS[key] for key in different))}"
+    else:
+        remark = "; settings not all stated" if unstated else ""
+    label = f"{points[0].scheme} (published{remark})"
+    return Overlay(label, points, points[0].source or "not stated", " ".join(caveats))

@@ -1,0 +1,24 @@
+"""Blocks as one HTML page that needs no other file and no network."""
+
+import base64
+from collections.abc import Mapping, Sequence
+
+import jinja2
+
+from uraBench.report.blocks import Block
+
+
+def to_html(title: str, blocks: Sequence[Block], svgs: Mapping[str, bytes]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("uraBench.report", "."),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    return environment.get_template("page.html.jinja").render(
+        title=title,
+        blocks=[(type(block).__name__, block) for block in blocks],
+        images={name: base64.b64encode(svg).decode() for name, svg in svgs.items()},
+    )
