@@ -4,6 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from uraBench.conformance.verdicts import Verdict as Verdict
+    from uraBench.conformance.verdicts import check as check
+    from uraBench.conformance.verdicts import check_scheme as check_scheme
     from uraBench.contract import Bound as Bound
     from uraBench.contract import Channel as Channel
     from uraBench.contract import Decoder as Decoder
@@ -12,15 +15,34 @@ if TYPE_CHECKING:
     from uraBench.contract import Link as Link
     from uraBench.contract import Reception as Reception
     from uraBench.contract import Scheme as Scheme
+    from uraBench.errors import CheckError as CheckError
+    from uraBench.errors import InputError as InputError
+    from uraBench.errors import UraBenchError as UraBenchError
     from uraBench.hooks import hookimpl as hookimpl
+    from uraBench.planning import load_scenario as load_scenario
+    from uraBench.report.publish import redraw as redraw
+    from uraBench.results.comparison import Comparison as Comparison
+    from uraBench.results.comparison import compare as compare
+    from uraBench.results.tables import Results as Results
+    from uraBench.results.tables import load_results as load_results
+    from uraBench.running.run import run as run
+    from uraBench.scenario.model import Scenario as Scenario
     from uraBench.simulation.frame import Frame as Frame
 
 __version__ = "0.1.0"
 
 # Names load on first use, so that `urabench --help` and the workers import only what they need.
 _EXPORTS = {
+    "conformance.verdicts": ["Verdict", "check", "check_scheme"],
     "contract": ["Bound", "Channel", "Decoder", "Encoder", "Fact", "Link", "Reception", "Scheme"],
+    "errors": ["CheckError", "InputError", "UraBenchError"],
     "hooks": ["hookimpl"],
+    "planning": ["load_scenario"],
+    "report.publish": ["redraw"],
+    "results.comparison": ["Comparison", "compare"],
+    "results.tables": ["Results", "load_results"],
+    "running.run": ["run"],
+    "scenario.model": ["Scenario"],
     "simulation.frame": ["Frame"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}

@@ -24,6 +24,14 @@ class ContractError(UraBenchError):
     """A plugin's output breaks the contract."""
 
 
+class NotFiniteError(ContractError):
+    """A plugin's output holds NaN or an infinity."""
+
+
+class CheckError(UraBenchError, AssertionError):
+    """A scheme failed a conformance check."""
+
+
 def summarise(error: BaseException) -> str:
     """One line for an exception that a plugin raised."""
     if isinstance(error, UraBenchError):

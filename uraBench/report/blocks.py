@@ -50,4 +50,8 @@ def long_table(
     """A table that is cut where a page would become useless, and then says so."""
     rows = list(rows)
     rest = [Paragraph(f"These are the first {MAX_ROWS} rows; {file} has all.")]
-    return [Table(header, rows[:MAX_ROWS], summary), *(rest if rows[MAX_ROWS:] else [])] if rows else []
+    return (
+        [Table(header, rows[:MAX_ROWS], summary), *(rest if rows[MAX_ROWS:] else [])]
+        if rows
+        else []
+    )

@@ -104,7 +104,9 @@ def required_charts(results: Results) -> list[Chart]:
         if dots := [Dot(value.active_users, value.ebn0_db) for value in values]:
             curves.append(Curve(f"{bound.name} ({bound.kind})", dots, style, "bound"))
     title = f"{MEASURES[scenario.measure]} ≤ {scenario.search.target:g}"
-    return [Chart("required", title, "active_users", "Required Eb/N0 (dB)", curves)] if curves else []
+    return (
+        [Chart("required", title, "active_users", "Required Eb/N0 (dB)", curves)] if curves else []
+    )
 
 
 def _for_each_k(results: Results, prefix: str, x: str, most: int) -> Iterator[Chart]:

@@ -76,7 +76,10 @@ def _figure(chart: Chart) -> Figure:
 
     columns = 2 if max(map(len, labels)) <= 22 else 1
     # A label that starts with an underscore would be left out.
-    labels = [textwrap.fill(f"\u200b{label}" if label[0] == "_" else label, _LEGEND_CHARACTERS) for label in labels]
+    labels = [
+        textwrap.fill(f"\u200b{label}" if label[0] == "_" else label, _LEGEND_CHARACTERS)
+        for label in labels
+    ]
     lines = -(-sum(label.count("\n") + 1 for label in labels) // columns)
     figure.set_size_inches(COLUMN_INCHES, _PLOT_INCHES + lines * _LEGEND_LINE_INCHES)
     figure.legend(
@@ -96,13 +99,35 @@ def _look(curve: Curve) -> dict[str, Any]:
     dashes = _DASHES[curve.style % len(_DASHES)]
     if curve.kind == "bound":
         lone = len(curve.dots) == 1
-        return {"color": "0.7", "lw": 2.2, "ls": (0, dashes), "marker": "_" if lone else "", "ms": 14}
+        return {
+            "color": "0.7",
+            "lw": 2.2,
+            "ls": (0, dashes),
+            "marker": "_" if lone else "",
+            "ms": 14,
+        }
     marker = _MARKERS[curve.style % len(_MARKERS)]
     if curve.kind == "published":
-        return {"color": "0.4", "lw": 0.8, "ls": ":", "marker": marker, "ms": 4, "mfc": "white", "mew": 0.7}
+        return {
+            "color": "0.4",
+            "lw": 0.8,
+            "ls": ":",
+            "marker": marker,
+            "ms": 4,
+            "mfc": "white",
+            "mew": 0.7,
+        }
     colour = _COLOURS[curve.style % len(_COLOURS)]
     size = 5.5 if marker == "*" else 4
-    return {"color": colour, "lw": 1.1, "ls": (0, dashes), "marker": marker, "ms": size, "mew": 0, "zorder": 3}
+    return {
+        "color": colour,
+        "lw": 1.1,
+        "ls": (0, dashes),
+        "marker": marker,
+        "ms": size,
+        "mew": 0,
+        "zorder": 3,
+    }
 
 
 def _plot(axes: Axes, curve: Curve, error_rates: bool) -> Line2D:
@@ -126,7 +151,9 @@ def _plot(axes: Axes, curve: Curve, error_rates: bool) -> Line2D:
 
 def _scale_axes(axes: Axes, chart: Chart) -> None:
     if chart.x == "active_users":
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(7, integer=True, min_n_ticks=1, steps=[1, 2, 2.5, 5, 10]))
+        axes.xaxis.set_major_locator(
+            ticker.MaxNLocator(7, integer=True, min_n_ticks=1, steps=[1, 2, 2.5, 5, 10])
+        )
     elif chart.x == "decode_seconds":
         axes.set_xscale("log")
         _label_decades(axes.xaxis, *axes.get_xlim())

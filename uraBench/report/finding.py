@@ -46,7 +46,9 @@ def _by_required_ebn0(results: Results) -> str:
     found = required[required.ebn0_db.notna()]
     users = found.groupby("active_users").size().idxmax()
     at_users = required[required.active_users == users]
-    best, *others = found[found.active_users == users].sort_values("ebn0_db", kind="stable").itertuples()
+    best, *others = (
+        found[found.active_users == users].sort_values("ebn0_db", kind="stable").itertuples()
+    )
 
     text = (
         f"For {MEASURES[scenario.measure]} ≤ {scenario.search.target:g} with K = {users}, "
@@ -92,7 +94,9 @@ def _by_error_rate(results: Results) -> str:
     measure, measured = MEASURES[results.manifest.scenario.measure], results.measured
     if results.pairs.empty:
         row = next(measured.sort_values("error_high", kind="stable").itertuples())
-        return f"{quoted(row.scheme)} reaches {measure} {rate_interval(row, 'error')} at {place(row)}."
+        return (
+            f"{quoted(row.scheme)} reaches {measure} {rate_interval(row, 'error')} at {place(row)}."
+        )
 
     # The first pair of a point is that of its two best schemes.
     top = results.pairs.drop_duplicates(["active_users", "ebn0_db"])
@@ -102,7 +106,9 @@ def _by_error_rate(results: Results) -> str:
     wins = clear.better.value_counts(sort=False)
     pair = next(clear[clear.better == wins.idxmax()].nlargest(1, "difference").itertuples())
     rows = {(r.scheme, r.active_users, r.ebn0_db): r for r in measured.itertuples()}
-    better, worse = (rows[name, pair.active_users, pair.ebn0_db] for name in (pair.better, pair.worse))
+    better, worse = (
+        rows[name, pair.active_users, pair.ebn0_db] for name in (pair.better, pair.worse)
+    )
     share = f" at {wins.max()} of {len(top)} points" if len(top) > 1 else ""
     return (
         f"{quoted(pair.better)} has clearly the lowest {measure}{share}. At {place(pair)} it has "

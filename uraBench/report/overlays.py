@@ -38,7 +38,9 @@ def overlays(manifest: Manifest) -> list[Overlay]:
     }
     curves = defaultdict(list)
     for point in sorted(manifest.published, key=lambda point: point.active_users):
-        curves[point.scheme, point.source, *(getattr(point, key) for key in _SETTINGS)].append(point)
+        curves[point.scheme, point.source, *(getattr(point, key) for key in _SETTINGS)].append(
+            point
+        )
     return [_overlay(points, ours) for points in curves.values()]
 
 

@@ -29,7 +29,11 @@ def error_section(results: Results, charts: Sequence[Chart]) -> Iterator[Block]:
     rows = (
         [row.scheme, str(row.active_users), plain(row.ebn0_db), f"{row.frames:,}"]
         + (
-            [rate_interval(row, "pupe"), numbers.rate(row.false_alarm_rate), numbers.duration(row.decode_seconds)]
+            [
+                rate_interval(row, "pupe"),
+                numbers.rate(row.false_alarm_rate),
+                numbers.duration(row.decode_seconds),
+            ]
             if row.frames
             else ["", "", ""]
         )
@@ -45,7 +49,9 @@ def required_section(results: Results, charts: Sequence[Chart]) -> Iterator[Bloc
         return
     yield Heading("Required Eb/N0")
     method = "interpolated in the sweep" if scenario.sweep.ebn0_db else "found by search"
-    text = f"The least Eb/N0 for {MEASURES[scenario.measure]} ≤ {scenario.search.target:g}, {method}."
+    text = (
+        f"The least Eb/N0 for {MEASURES[scenario.measure]} ≤ {scenario.search.target:g}, {method}."
+    )
     if required[["ebn0_db_low", "ebn0_db_high"]].abs().eq(float("inf")).any(axis=None):
         text += " An infinite limit, drawn as an arrow, needs more frames or a wider range."
     yield Paragraph(text)
@@ -56,20 +62,28 @@ def required_section(results: Results, charts: Sequence[Chart]) -> Iterator[Bloc
     gains = {(gain.active_users, gain.better): gain for gain in nearest.itertuples()}
     ordered = required.assign(order=required.status.map(_ORDER))
     rows = []
-    for row in ordered.sort_values(["active_users", "order", "ebn0_db"], kind="stable").itertuples():
+    for row in ordered.sort_values(
+        ["active_users", "order", "ebn0_db"], kind="stable"
+    ).itertuples():
         lead = ""
         if gain := gains.get((row.active_users, row.scheme)):
-            lead = decibel_interval(gain, "gain_db") + ("" if gain.distinct else ": cannot be told apart")
+            lead = decibel_interval(gain, "gain_db") + (
+                "" if gain.distinct else ": cannot be told apart"
+            )
         value = decibel_interval(row, "ebn0_db") if row.status == Status.FOUND else row.status
         rows.append([str(row.active_users), row.scheme, value, lead])
-    yield from long_table(["K", "Scheme", "Required Eb/N0", "Gain over the next"], rows, "required.csv")
+    yield from long_table(
+        ["K", "Scheme", "Required Eb/N0", "Gain over the next"], rows, "required.csv"
+    )
     yield from _yardsticks(results)
 
 
 def _yardsticks(results: Results) -> Iterator[Block]:
     if published := overlays(results.manifest):
         yield Heading("Published curves", 3)
-        yield Paragraph("Dotted and grey in the figure. They were not simulated here, and are not ranked.")
+        yield Paragraph(
+            "Dotted and grey in the figure. They were not simulated here, and are not ranked."
+        )
         yield Table(
             ["Curve", "Eb/N0 (dB) at K", "Source", "Caveats"],
             [
@@ -125,7 +139,9 @@ def ranking_section(results: Results) -> Iterator[Block]:
             pair = verdicts.get((first, second))
             chain += f" {'<' if pair and pair.distinct else '≈'} {quoted(second)}"
         top = verdicts.get((names[0], names[1]))
-        rows.append([str(users), plain(ebn0_db), chain, rate_interval(top, "difference") if top else ""])
+        rows.append(
+            [str(users), plain(ebn0_db), chain, rate_interval(top, "difference") if top else ""]
+        )
     header = ["K", "Eb/N0 (dB)", "Order", "Lead of the first"]
     yield from long_table(header, rows, "pairs.csv", "All rankings" if len(rows) > 12 else "")
 

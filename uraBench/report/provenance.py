@@ -35,9 +35,24 @@ def fairness_section(results: Results) -> Iterator[Block]:
     knew = "K and σ²" if link.known_users else "σ², not K"
     rate = f"{link.payload_bits / link.channel_uses:.4g}"
     yield Table(
-        ["Scheme", "Bits per use", "Mean energy", "Peak energy", "Budget holds", "Receiver knew", "Access"],
         [
-            [record.name, rate, *_energies(results, record.name), _budget(record), knew, _access(record)]
+            "Scheme",
+            "Bits per use",
+            "Mean energy",
+            "Peak energy",
+            "Budget holds",
+            "Receiver knew",
+            "Access",
+        ],
+        [
+            [
+                record.name,
+                rate,
+                *_energies(results, record.name),
+                _budget(record),
+                knew,
+                _access(record),
+            ]
             for record in manifest.schemes
         ],
     )
@@ -48,8 +63,11 @@ def fairness_section(results: Results) -> Iterator[Block]:
         [
             [
                 record.name,
-                _plugin(record.scheme) + (f"; decoder {_plugin(record.decoder)}" if record.decoder else ""),
-                "; ".join(f"{f.name}: {f.value}" for f in record.declared.facts) if record.declared else "",
+                _plugin(record.scheme)
+                + (f"; decoder {_plugin(record.decoder)}" if record.decoder else ""),
+                "; ".join(f"{f.name}: {f.value}" for f in record.declared.facts)
+                if record.declared
+                else "",
             ]
             for record in manifest.schemes
         ],
@@ -107,7 +125,11 @@ def failures_by_scheme(results: Results) -> Iterator[tuple[str, Failure, str]]:
         words = ["urabench", "replay", results.manifest.folder, f"--scheme={first.scheme}"]
         words += [f"--users={first.active_users}", f"--ebn0={first.ebn0_db:.12g}"]
         command = shlex.join([*words, f"--frame={first.frame or 0}"])
-        yield f"{quoted(first.scheme)} failed at {place(first)}{frame}{more}: {first.message}", first, command
+        yield (
+            f"{quoted(first.scheme)} failed at {place(first)}{frame}{more}: {first.message}",
+            first,
+            command,
+        )
 
 
 def failures_section(results: Results) -> Iterator[Block]:
@@ -130,7 +152,9 @@ def reproduce_section(manifest: Manifest) -> Iterator[Block]:
     yield Heading("Reproduce")
     if manifest.command:
         yield Code(manifest.command)
-    stop = ", ".join(f"{key} = {value:g}" for key, value in scenario.stop.model_dump(exclude_none=True).items())
+    stop = ", ".join(
+        f"{key} = {value:g}" for key, value in scenario.stop.model_dump(exclude_none=True).items()
+    )
     versions = ", ".join(f"{name} {version}" for name, version in manifest.versions.items())
     yield Paragraph(
         f"Seed {scenario.seed}; {stop}. Run with {versions}, on {machine.get('processor')} "

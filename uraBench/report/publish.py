@@ -82,7 +82,10 @@ def _write_report(results: Results) -> list[str]:
             write_file(results.folder / "figures" / written[-1], content)
 
     scenario = results.manifest.scenario
-    curves = [performance.error_section(results, errors), performance.required_section(results, required)]
+    curves = [
+        performance.error_section(results, errors),
+        performance.required_section(results, required),
+    ]
     blocks: list[Block] = [
         Heading(scenario.title, 1),
         *(Paragraph(text, "alert") for text in alerts(results)),

@@ -34,7 +34,12 @@ def _blocks(comparison: Comparison) -> Iterator[Block]:
         yield Table(
             ["Scheme", "K", "Eb/N0 (dB)", "Cause"],
             [
-                [m.scheme, str(m.active_users), "search" if m.ebn0_db is None else plain(m.ebn0_db), m.cause]
+                [
+                    m.scheme,
+                    str(m.active_users),
+                    "search" if m.ebn0_db is None else plain(m.ebn0_db),
+                    m.cause,
+                ]
                 for m in comparison.missing
             ],
         )

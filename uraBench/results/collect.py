@@ -38,7 +38,11 @@ def collect(manifest: Manifest, store: Store, faults: Mapping[Point, Fault]) -> 
         curve = curves[job.scheme, job.active_users]
         curve.searched = job.crossing
         for ebn0_db, status, tally in _points(job, store, manifest):
-            place: Row = {"scheme": job.scheme, "active_users": job.active_users, "ebn0_db": ebn0_db}
+            place: Row = {
+                "scheme": job.scheme,
+                "active_users": job.active_users,
+                "ebn0_db": ebn0_db,
+            }
             fault = faults.get(job.point(ebn0_db)) if status == Status.PARTIAL else None
             if fault := fault or _power_fault(tally):
                 failures.append(Failure(**place, **fault._asdict()))
@@ -67,7 +71,9 @@ def _with_declared(record: SchemeRecord, store: Store) -> SchemeRecord:
     return record.model_copy(update={"declared": Declared(**declared) if declared else None})
 
 
-def _points(job: Job, store: Store, manifest: Manifest) -> Iterator[tuple[float, Status, Tally | None]]:
+def _points(
+    job: Job, store: Store, manifest: Manifest
+) -> Iterator[tuple[float, Status, Tally | None]]:
     found: dict[float, tuple[Status, Tally | None]] = {
         ebn0_db: (Status.COMPLETE, tally) for ebn0_db, tally in job.tallies.items()
     }
@@ -94,8 +100,14 @@ def _estimates(tally: Tally | None, manifest: Manifest) -> Row:
         return {}
     intervals = {
         ("pupe", "pupe_low", "pupe_high"): tally.pupe.interval(),
-        ("false_alarm_rate", "false_alarm_low", "false_alarm_high"): tally.false_alarm_rate.interval(),
-        ("error", "error_low", "error_high"): tally.error.interval(CEILINGS[manifest.scenario.measure]),
+        (
+            "false_alarm_rate",
+            "false_alarm_low",
+            "false_alarm_high",
+        ): tally.false_alarm_rate.interval(),
+        ("error", "error_low", "error_high"): tally.error.interval(
+            CEILINGS[manifest.scenario.measure]
+        ),
     }
     return {
         **{name: x for names, xs in intervals.items() for name, x in zip(names, xs, strict=True)},
@@ -118,7 +130,11 @@ def _beyond_converse(row: Row, manifest: Manifest) -> str:
     for bound in manifest.bounds:
         for value in bound.values if bound.kind == "converse" else ():
             meets = row.get("error_high", math.inf) <= value.target
-            if meets and value.active_users == row["active_users"] and row["ebn0_db"] < value.ebn0_db:
+            if (
+                meets
+                and value.active_users == row["active_users"]
+                and row["ebn0_db"] < value.ebn0_db
+            ):
                 return (
                     f'likely a bug: beyond the converse "{bound.name}", by which an error rate of '
                     f"{value.target:g} needs {value.ebn0_db:.2f} dB"

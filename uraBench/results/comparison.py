@@ -114,7 +114,9 @@ def _match_searches(before: Results, after: Results) -> Iterator[tuple[Any, Any]
     """Two searches visit different points. But more Eb/N0 must never bring more errors."""
     statuses = {(r.scheme, r.active_users): r.status for r in after.required.itertuples()}
     curves = dict(list(after.measured.groupby(["scheme", "active_users"])))
-    for (scheme, users), old_curve in before.measured.groupby(["scheme", "active_users"], sort=False):
+    for (scheme, users), old_curve in before.measured.groupby(
+        ["scheme", "active_users"], sort=False
+    ):
         status = statuses.get((scheme, users), "not in the new run")
         couples = [
             (old, row)
@@ -122,7 +124,9 @@ def _match_searches(before: Results, after: Results) -> Iterator[tuple[Any, Any]
             for old in old_curve.itertuples()
             if row.ebn0_db >= old.ebn0_db
         ]
-        if status in (Status.FOUND, Status.ALREADY_MET) or (status == Status.NOT_REACHED and couples):
+        if status in (Status.FOUND, Status.ALREADY_MET) or (
+            status == Status.NOT_REACHED and couples
+        ):
             yield from couples
         else:
             yield Missing(scheme, int(users), None, status)

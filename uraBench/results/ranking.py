@@ -24,7 +24,9 @@ def paired_differences(
 ) -> pd.DataFrame:
     """Worse minus better, frame by frame, over the frames that both schemes have."""
     rows = []
-    for (users, ebn0_db), at_point in table[table.error.notna()].groupby(["active_users", "ebn0_db"]):
+    for (users, ebn0_db), at_point in table[table.error.notna()].groupby(
+        ["active_users", "ebn0_db"]
+    ):
         for better, worse in _pairs(at_point.sort_values("error", kind="stable")):
             frames = min(better.frames, worse.frames)
             points = (Point(series[r.scheme], int(users), float(ebn0_db)) for r in (worse, better))
@@ -57,7 +59,9 @@ def gains(required: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for users, found in required[required.ebn0_db.notna()].groupby("active_users"):
         for better, worse in _pairs(found.sort_values("ebn0_db", kind="stable")):
-            less, more = (Interval(r.ebn0_db, r.ebn0_db_low, r.ebn0_db_high) for r in (better, worse))
+            less, more = (
+                Interval(r.ebn0_db, r.ebn0_db_low, r.ebn0_db_high) for r in (better, worse)
+            )
             gain = Interval(*(round(value, 4) for value in more - less))
             rows.append({"active_users": users} | _verdict(better, worse, "gain_db", gain))
     return make_table(rows, tables.GAINS)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from uraBench.contract import Bits, Link, Samples
-from uraBench.errors import ContractError
+from uraBench.errors import ContractError, NotFiniteError
 
 # Room for rounding in single precision: 0.00004 dB.
 ENERGY_TOLERANCE = 1e-5
@@ -19,7 +19,7 @@ def _numbers(output: object, who: str) -> Samples:
     if array.dtype.kind not in "biufc":
         raise ContractError(f"the {who} returned {type(output).__name__}; return a numeric array")
     if not np.isfinite(array).all():
-        raise ContractError(f"the {who} returned NaN or infinite values; all must be finite")
+        raise NotFiniteError(f"the {who} returned NaN or infinite values; all must be finite")
     return array
 
 

@@ -1,0 +1,203 @@
+"""The commands and their flags."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from uraBench import __version__
+from uraBench.cli.console import Exit, Program, complain
+
+if TYPE_CHECKING:
+    from uraBench.results.tables import Results
+
+_PATH = click.Path(path_type=Path, readable=False)
+_overrides = click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Override a key, such as stop.frames=20 or scheme.BTDM.rank=3. May be repeated.",
+)
+
+
+@click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="urabench")
+def main() -> None:
+    """Compare unsourced random access schemes at matched rate and power.
+
+    Exit status: 0 all well; 1 a point or a check failed, or a regression was found; 2 bad input;
+    130 interrupted.
+    """
+
+
+@main.command()
+@click.argument("scenario")
+@click.option("--out", type=_PATH, metavar="DIR", help="[default: reports/<scenario name>]")
+@click.option("--workers", type=int, metavar="N", help="[default: one for each core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+@_overrides
+def run(
+    scenario: str,
+    out: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    overrides: tuple[str, ...],
+) -> None:
+    """Simulate a scenario and write its report.
+
+    Frames that are stored already are not simulated again. A scenario that names a plugin file
+    runs that code.
+    """
+    from uraBench.running.run import run
+
+    results = run(
+        scenario, out, workers=workers, scheduler=scheduler, overrides=overrides, progress=True
+    )
+    _summarise(results)
+    sys.exit(Exit.OK if results.ok else Exit.FAILED)
+
+
+@main.command()
+@click.argument("folder", metavar="DIR", type=_PATH)
+def report(folder: Path) -> None:
+    """Draw a run's report again, without simulating."""
+    from uraBench.report.publish import redraw
+
+    results = redraw(folder)
+    _summarise(results)
+    sys.exit(Exit.FAILED if results.failures else Exit.OK)
+
+
+def _summarise(results: "Results") -> None:
+    from uraBench.report.finding import alerts, finding
+    from uraBench.report.provenance import failures_by_scheme
+
+    for message, _, command in failures_by_scheme(results):
+        complain("error", f"{message}\n  replay: {command}")
+    for alert in alerts(results):
+        complain("warning", alert)
+    click.echo(finding(results))
+    click.echo(f"Report: {click.format_filename(results.folder / 'report.html')}")
+
+
+@main.command()
+@click.argument("baseline", metavar="BASELINE_DIR", type=_PATH)
+@click.argument("new", metavar="NEW_DIR", type=_PATH)
+@click.option(
+    "--level", default=0.01, show_default=True, help="The chance of any false regression at all."
+)
+def compare(baseline: Path, new: Path, level: float) -> None:
+    """Test a run for regressions against a baseline.
+
+    Prints Markdown. Exits 1 on a significant regression or a missing point.
+    """
+    from uraBench.report.regressions import comparison_markdown
+    from uraBench.results.comparison import compare
+
+    comparison = compare(baseline, new, level)
+    click.echo(comparison_markdown(comparison), nl=False)
+    sys.exit(Exit.OK if comparison.ok else Exit.FAILED)
+
+
+@main.command("list")
+@click.argument("plugin", required=False)
+def list_plugins(plugin: str | None) -> None:
+    """List the plugins, or the options of one."""
+    from uraBench.cli import listing
+
+    if plugin is None:
+        listing.show_plugins()
+    else:
+        listing.show_options(plugin)
+
+
+@main.command()
+@click.argument("scenario")
+@_overrides
+def check(scenario: str, overrides: tuple[str, ...]) -> None:
+    """Check that each scheme keeps the plugin contract."""
+    from uraBench.conformance.verdicts import scenario_verdicts
+    from uraBench.wording import count
+
+    failed, scheme = 0, None
+    for verdict in scenario_verdicts(scenario, overrides):
+        if verdict.scheme != scheme:
+            click.echo(scheme := verdict.scheme)
+        failed += verdict.status == "failed"
+        status = (
+            click.style("FAILED ", fg="red")
+            if verdict.status == "failed"
+            else f"{verdict.status:7}"
+        )
+        click.echo(f"  {status} {verdict.check}{verdict.advice and ': '}{verdict.advice}")
+    click.echo(f"{count(failed, 'check')} failed." if failed else "All checks passed.")
+    sys.exit(Exit.FAILED if failed else Exit.OK)
+
+
+@main.command()
+@click.argument("name")
+def new(name: str) -> None:
+    """Make a plugin package to start from."""
+    from uraBench.scaffold import create_package
+
+    folder = create_package(name, Path())
+    scenario = f"scenarios/{name}.toml"
+    click.echo(f"Made {folder}/. Edit its src/*/scheme.py, and try it:\n")
+    for command in (
+        f"cd {folder}",
+        "pip install -e .",
+        f"urabench check {scenario}",
+        f"urabench run {scenario}",
+    ):
+        click.echo(f"  {command}")
+
+
+@main.command()
+@click.argument("name", required=False)
+@click.option("--to", "folder", type=_PATH, default=".", metavar="DIR", help="Where to copy it.")
+def scenarios(name: str | None, folder: Path) -> None:
+    """List the shipped scenarios, or copy one."""
+    from uraBench.cli.listing import show_scenarios
+    from uraBench.scenario.shipped import copy_scenario
+    from uraBench.storage.folder import writing
+
+    if name is None:
+        show_scenarios()
+        return
+    with writing(folder):
+        for path in copy_scenario(name, folder):
+            click.echo(click.format_filename(path))
+
+
+@main.command()
+@click.argument("source", metavar="DIR_OR_SCENARIO", type=_PATH)
+@click.option("--scheme", required=True, metavar="NAME")
+@click.option("--users", type=int, required=True, metavar="K")
+@click.option("--ebn0", type=float, required=True, metavar="DB")
+@click.option("--frame", type=click.IntRange(0), default=0, metavar="INDEX", help="[default: 0]")
+@click.option("--pdb", "debug", is_flag=True, help="Open the debugger where the frame fails.")
+def replay(source: Path, scheme: str, users: int, ebn0: float, frame: int, debug: bool) -> None:
+    """Run one frame in this process, for a debugger."""
+    import faulthandler
+    import pdb
+    import traceback
+
+    from uraBench.errors import InputError
+    from uraBench.running.replay import replay
+
+    faulthandler.enable(sys.__stderr__ or sys.stderr)
+    try:
+        outcome = replay(source, scheme, users, ebn0, frame)
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:  # Here the traceback is what was asked for.
+        traceback.print_exc()
+        if debug:
+            pdb.post_mortem(error.__traceback__)
+        sys.exit(Exit.FAILED)
+    click.echo(
+        f"{outcome.missed} of {outcome.sent} missed, {outcome.false_alarms} of {outcome.listed} "
+        f"false, in {outcome.decode_seconds:.3g} s"
+    )
