@@ -77,4 +77,4 @@ class CrcPolarCode:
         words, penalties = self.polar.decode_list(llrs, list_size)
         passes = self.crc.passes(words)
         best = np.where(passes, penalties, np.inf).argmin(axis=1)
-        return words[np.arange(len(words)), best, : self.crc.data_bits], passes.any(axis=1)
+        return words[np.arange(len(words)), best, : self.crc.data_bits], passes.sum(axis=1) > 0

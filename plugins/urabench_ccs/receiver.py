@@ -13,6 +13,7 @@ from urabench_ccs.stitching import stitch
 
 # A word is stitched again when one of its sections has a lower LLR, given all other words.
 DOUBTFUL_LLR = 0.0
+# Stitchings in a round, each from another section.
 ROOTS = 2
 
 
@@ -48,6 +49,7 @@ class Receiver:
 
 
 def _count_users(reception: Reception, samples: NDArray) -> int:
+    """Generously: the power above the noise, plus three standard deviations of its estimate."""
     noise = reception.noise_variance / reception.samples.shape[1]
     power = float(samples @ samples) / len(samples)
     return max(round(power - noise + 3 * power * (2 / len(samples)) ** 0.5), 1)
@@ -55,4 +57,4 @@ def _count_users(reception: Reception, samples: NDArray) -> int:
 
 def _is_sure(observation: Observation, words: Words) -> NDArray[np.bool_]:
     own_counts = observation.without(words).counts[np.arange(words.shape[1]), words] + 1
-    return (observation.llrs(own_counts) > DOUBTFUL_LLR).all(axis=1)
+    return observation.llrs(own_counts).min(axis=1) > DOUBTFUL_LLR

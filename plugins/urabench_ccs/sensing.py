@@ -34,7 +34,7 @@ class SensingMatrix:
     def sum_columns(self, words: Words) -> NDArray[np.float64]:
         """The signal of each word: [K, L] -> [K, n]."""
         sections, uses = self._rows.shape
-        # A column's signs, packed as bits, are the XOR of the rows' bit planes that its index picks.
+        # A column's signs, as bits, are the XOR of the rows' bit planes that its index picks.
         shifts = np.arange(self.shape[1].bit_length() - 1)
         planes = np.stack([np.packbits(self._rows >> s & 1 == 1, axis=1) for s in shifts], axis=1)
         flips = np.packbits(self._signs < 0, axis=1)

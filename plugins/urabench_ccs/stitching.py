@@ -105,7 +105,7 @@ def _grow(scores: NDArray, ranked: NDArray, roots: int, beam: int) -> tuple[NDAr
                                 paths[worst, i] = parents[parent, i]
                             paths[worst, section - 1], paths[worst, section] = parity, data
                             paths[worst, -1], sums[worst] = closing, total
-                            worst = sums.argmin()
+                            worst = int(sums.argmin())
         for path in range(beam):
             sums[path] += scores[-1, ranked[-1, 0]]
     return words, totals

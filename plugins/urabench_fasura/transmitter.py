@@ -1,4 +1,4 @@
-"""FASURA's transmitter: index -> pilot; data -> CRC -> polar -> interleaver -> QPSK -> spreading."""
+"""The transmitter: index -> pilot; data -> CRC -> polar -> interleaver -> QPSK -> spreading."""
 
 import numpy as np
 from numpy.typing import NDArray

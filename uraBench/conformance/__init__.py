@@ -1,1 +1,1 @@
-"""Quick checks that a scheme keeps the contract, for `urabench check` and for plugins' own tests."""
+"""Quick checks that a scheme keeps the contract, for `urabench check` and for plugins' tests."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import pairwise
 
 from uraBench.estimates.intervals import Interval
 
@@ -54,7 +55,7 @@ def crossing(curve: Mapping[float, Interval], target: float, smooth: bool = True
         return jumps and not (smooth and curve[right].value > 0)
 
     low, high = -math.inf, math.inf
-    for left, right in zip(levels[:split], levels[1:], strict=False):
+    for left, right in pairwise(levels[: split + 1]):
         if curve[left].low > target >= curve[right].low:
             unknown = blind(left, right) or curve[right].low == 0
             low = (
@@ -62,7 +63,7 @@ def crossing(curve: Mapping[float, Interval], target: float, smooth: bool = True
                 if unknown
                 else _between(left, curve[left].low, right, curve[right].low, target)
             )
-    for left, right in zip(levels[split - 1 :], levels[split:], strict=False):
+    for left, right in pairwise(levels[split - 1 :]):
         if curve[right].high <= target:
             high = _between(left, curve[left].high, right, curve[right].high, target)
             high = right if blind(left, right) or curve[right].value == 0 else high

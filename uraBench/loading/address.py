@@ -3,13 +3,13 @@
 import hashlib
 import sys
 from dataclasses import dataclass
-from functools import reduce
 from importlib import import_module, invalidate_caches
 from importlib.machinery import PathFinder
 from importlib.metadata import EntryPoint
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from uraBench import hooks
 from uraBench.errors import InputError, summarise
@@ -55,9 +55,9 @@ class Address:
             module = _run_file(self.file) if self.file else import_module(self.module)
         except (Exception, SystemExit) as error:
             raise InputError(f"cannot import {self.module}: {summarise(error)}") from None
-        factory = reduce(
-            lambda at, name: getattr(at, name, None), self.attribute.split("."), module
-        )
+        factory: Any = module
+        for name in self.attribute.split("."):
+            factory = getattr(factory, name, None)
         if not callable(factory):
             names = [name for name, value in vars(module).items() if callable(value)]
             raise InputError(

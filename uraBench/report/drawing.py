@@ -75,6 +75,8 @@ def _figure(chart: Chart) -> Figure:
         labels.append("no errors: upper bound")
 
     columns = 2 if max(map(len, labels)) <= 22 else 1
+    if len(labels) == 3 and sum(map(len, labels)) <= 36:
+        columns = 3
     # A label that starts with an underscore would be left out.
     labels = [
         textwrap.fill(f"\u200b{label}" if label[0] == "_" else label, _LEGEND_CHARACTERS)
@@ -150,7 +152,10 @@ def _plot(axes: Axes, curve: Curve, error_rates: bool) -> Line2D:
 
 
 def _scale_axes(axes: Axes, chart: Chart) -> None:
-    if chart.x == "active_users":
+    users = sorted({dot.x for curve in chart.curves for dot in curve.dots})
+    if chart.x == "active_users" and len(users) <= 2:
+        axes.set_xticks(users)
+    elif chart.x == "active_users":
         axes.xaxis.set_major_locator(
             ticker.MaxNLocator(7, integer=True, min_n_ticks=1, steps=[1, 2, 2.5, 5, 10])
         )

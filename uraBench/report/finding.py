@@ -1,5 +1,6 @@
 """The outcome of a run in a sentence or two, and what a reader must not overlook."""
 
+import math
 from collections import defaultdict
 from typing import Any
 
@@ -58,11 +59,16 @@ def _by_required_ebn0(results: Results) -> str:
         text += f", while the target is met at the lowest Eb/N0 tried by {ahead}"
     elif others:
         gain = next(results.gains[results.gains.active_users == users].itertuples())
-        text += (
-            f", which is {decibel_interval(gain, 'gain_db')} less than the runner-up, {quoted(gain.worse)}"
-            if gain.distinct
-            else f", and cannot be told apart from {quoted(gain.worse)}"
-        )
+        lead, rival = decibel_interval(gain, "gain_db"), quoted(gain.worse)
+        if gain.distinct:
+            text += f", which is {lead} less than the runner-up, {rival}"
+        elif math.isinf(gain.gain_db_low):
+            text += (
+                f", against {decibel_interval(others[0], 'ebn0_db')} for {rival}; "
+                "it takes more frames or a wider range to bound the gain"
+            )
+        else:
+            text += f", and cannot be told apart from {rival}"
     elif behind := _names(at_users, Status.NOT_REACHED):
         text += f", while the target is not reached in range by {behind}"
     if len(results.manifest.schemes) == 1 or len(scenario.sweep.active_users) == 1:

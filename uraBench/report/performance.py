@@ -22,7 +22,8 @@ def _figures(charts: Sequence[Chart]) -> list[Block]:
 def error_section(results: Results, charts: Sequence[Chart]) -> Iterator[Block]:
     yield Heading("Error rates")
     yield Paragraph(
-        "Bars and brackets are 95% intervals, with the frame as the unit. The dotted line is the target."
+        "Bars and brackets are 95% intervals, with the frame as the unit. "
+        "The dotted line is the target."
     )
     yield from _figures(charts)
     header = ["Scheme", "K", "Eb/N0 (dB)", "Frames", "PUPE", "False alarms", "Decoding", "Status"]
@@ -122,10 +123,10 @@ def ranking_section(results: Results) -> Iterator[Block]:
     scenario = results.manifest.scenario
     yield Heading("Ranking")
     yield Paragraph(
-        f"By paired differences in {MEASURES[scenario.measure]} on the frames that two schemes have "
-        "in common, best first. < marks a difference whose 95% interval excludes zero; ≈ marks two "
-        "schemes that cannot be told apart. Each comparison is made by itself, so about one tie "
-        "in twenty shows as a difference."
+        f"By paired differences in {MEASURES[scenario.measure]} on the frames that two schemes "
+        "have in common, best first. < marks a difference whose 95% interval excludes zero; "
+        "≈ marks two schemes that cannot be told apart. Each comparison is made by itself, so "
+        "about one tie in twenty shows as a difference."
     )
     rows = []
     for (users, ebn0_db), pairs in results.pairs.groupby(["active_users", "ebn0_db"]):

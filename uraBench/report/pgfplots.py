@@ -12,7 +12,7 @@ def to_pgfplots(chart: Chart) -> str:
     numbers = range(1, len(chart.curves) + 1)
     lines.append(" ".join([chart.x, *(f"y{n} y{n}_minus y{n}_plus" for n in numbers)]))
 
-    # Curves share a row where they share an x. Times never repeat, and keep the order of their curve.
+    # Curves share a row where they share an x, except for times, which keep their curve's order.
     rows: dict[tuple[float, ...], list[float]] = {}
     for index, curve in enumerate(chart.curves):
         for place, dot in enumerate(curve.dots):

@@ -18,7 +18,8 @@ def setting(manifest: Manifest) -> str:
     link = manifest.scenario.link
     return (
         f"{count(link.payload_bits, 'bit')} in {link.channel_uses:,} "
-        f"{'real' if link.real else 'complex'} channel uses, {count(link.antennas, 'receive antenna')}, "
+        f"{'real' if link.real else 'complex'} channel uses, "
+        f"{count(link.antennas, 'receive antenna')}, "
         f"channel {_plugin(manifest.channel)}. Eb/N0 = n / ({'2·' if link.real else ''}B·σ²), "
         "with σ² the noise variance at one antenna."
     )
@@ -101,7 +102,8 @@ def _above_limits(record: SchemeRecord, manifest: Manifest) -> Iterator[Block]:
             above = [users for users in manifest.scenario.sweep.active_users if users > fact.value]
             if above:
                 yield Paragraph(
-                    f"{quoted(record.name)} runs above its {fact.name} of {fact.value:g} at K = {few(above)}."
+                    f"{quoted(record.name)} runs above its {fact.name} of {fact.value:g} "
+                    f"at K = {few(above)}."
                 )
 
 

@@ -22,7 +22,7 @@ _RATES = {
 
 
 class Change(NamedTuple):
-    """One rate at a point of the baseline, and at the same point, or a higher one, of the new run."""
+    """A rate at a point of the baseline, and at the same Eb/N0 or a higher one in the new run."""
 
     scheme: str
     active_users: int
@@ -134,7 +134,7 @@ def _match_searches(before: Results, after: Results) -> Iterator[tuple[Any, Any]
 
 def _test(old: Any, row: Any, rate: str, tail: float) -> Change:
     deviation, worst = _RATES[rate]
-    # If nothing changed, both runs draw from one distribution, and their worst frame shows its reach.
+    # If nothing changed, both runs draw from one distribution; their worst frame shows its reach.
     ceiling = max(getattr(old, worst), getattr(row, worst)) or 1.0
     before, after = (
         Moments.from_summary(r.frames, getattr(r, rate), getattr(r, deviation), ceiling).interval(

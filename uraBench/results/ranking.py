@@ -55,7 +55,7 @@ def ranks(table: pd.DataFrame, pairs: pd.DataFrame) -> list[float]:
 
 
 def gains(required: pd.DataFrame) -> pd.DataFrame:
-    """Differences in required Eb/N0. Their limits ignore the pairing, and so err on the wide side."""
+    """Differences in required Eb/N0. The limits ignore the pairing, and err on the wide side."""
     rows = []
     for users, found in required[required.ebn0_db.notna()].groupby("active_users"):
         for better, worse in _pairs(found.sort_values("ebn0_db", kind="stable")):

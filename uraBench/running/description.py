@@ -16,7 +16,7 @@ from uraBench.running.bounds import evaluate_bounds
 from uraBench.scenario.model import Scenario
 from uraBench.simulation.executor import available_cores
 
-_LIBRARIES = ("numpy", "scipy", "numba", "galois", "tensorly")
+_LIBRARIES = ("numpy", "scipy", "numba", "tensorly")
 
 
 def describe(plan: Plan, folder: Path) -> Manifest:

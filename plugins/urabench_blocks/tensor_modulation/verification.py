@@ -4,6 +4,7 @@ All words, old and new, are re-encoded and fitted jointly to the original sample
 it explains enough energy that no other signal does, and if the samples agree with its bits.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +72,11 @@ def _first_copies(words: Bits) -> NDArray[np.bool_]:
 
 
 def _fit_jointly(
-    group: Group, codebook: TensorCodebook, factors: list[NDArray], grams: list[NDArray], words: int
+    group: Group,
+    codebook: TensorCodebook,
+    factors: Sequence[NDArray],
+    grams: list[NDArray],
+    words: int,
 ) -> tuple[NDArray, NDArray, float]:
     """Least-squares channels of all signals, of which the first `words` are codewords.
 
@@ -87,8 +92,8 @@ def _fit_jointly(
     channels = inverse @ projections
     left = energy(group.samples) - np.vdot(channels, projections).real
     # Free terms absorb noise. Under overload they absorb nearly all, and junk would look sure.
-    free = np.count_nonzero(present[words:]) * degrees_of_freedom(codebook.shape, codebook.rank)
-    spare = group.samples.size - free - np.count_nonzero(present) * len(group.samples)
+    free = int(present[words:].sum()) * degrees_of_freedom(codebook.shape, codebook.rank)
+    spare = group.samples.size - free - int(present.sum()) * len(group.samples)
     variance = max(float(left) / max(spare, group.samples.size / 100), group.noise_variance)
 
     # Two versions of one word each make the other look needless, so we drop words one by one.

@@ -1,0 +1,20 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # For a BLAS that loads later, such as scipy's.
+threadpool_limits(1)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty working folder, but for the toy plugins."""
+    shutil.copy(Path(__file__).parent / "toys.py", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

@@ -1,0 +1,100 @@
+"""What many tests share."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from click.testing import CliRunner
+
+import uraBench
+from uraBench.cli import main
+from urabench_channels import awgn, rayleigh
+
+ROOT = Path(__file__).parents[1]
+COUNTS = ["scheme", "active_users", "ebn0_db", "frames", "missed", "listed", "false_alarms"]
+PAPER_LINK = uraBench.Link(payload_bits=204, channel_uses=720, antennas=25)
+
+
+def bpsk(name="BPSK", **options):
+    return {"name": name, "plugin": "toys.py:bpsk", **options}
+
+
+def toy_scenario(*schemes, **tables):
+    """Four users of 16 bits on the real Gaussian channel. PUPE is 0.18 at 4 dB and 0.038 at 6."""
+    return {
+        "seed": 1,
+        "link": {"payload_bits": 16, "channel_uses": 64, "real": True},
+        "channel": {"plugin": "awgn"},
+        "sweep": {"active_users": 4, "ebn0_db": [4, 6]},
+        "stop": {"frames": 50},
+        "scheme": list(schemes or [bpsk()]),
+    } | tables
+
+
+def write_scenario(scenario, name="scenario.toml"):
+    def toml(value):
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + "}"
+        if isinstance(value, list):
+            return "[" + ", ".join(map(toml, value)) + "]"
+        return json.dumps(value, ensure_ascii=False)
+
+    lines = (f"{key} = {toml(value)}\n" for key, value in scenario.items())
+    Path(name).write_text("".join(lines), encoding="utf-8")
+    return name
+
+
+def run(scenario, out="out", **settings):
+    """Without figures, and by default on one worker."""
+    return uraBench.run(scenario, out, **{"report": False, "workers": 1} | settings)
+
+
+def counts(results):
+    return sorted(results.table[COUNTS].itertuples(index=False, name=None))
+
+
+def urabench(*arguments):
+    """The command line, in this process. An exception that escapes it fails the test."""
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+def start_urabench(*arguments, **settings):
+    command = [sys.executable, "-m", "uraBench", *map(str, arguments)]
+    return subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **settings
+    )
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+
+
+def error_rates(scheme, link, users, ebn0_db, frames, known_users=True):
+    """Mean PUPE and false-alarm rate, on the link's standard channel."""
+    channel = awgn(link) if link.real else rayleigh(link)
+    outcomes = [
+        uraBench.Frame(link, users, ebn0_db, 7, index, known_users).simulate(scheme, channel)
+        for index in range(frames)
+    ]
+    return np.mean([(outcome.pupe, outcome.false_alarm_rate) for outcome in outcomes], axis=0)
+
+
+def gaussian(rng, *shape):
+    return rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
+
+
+def all_words(bits):
+    return (np.arange(2**bits)[:, None] >> np.arange(bits) & 1).astype(np.uint8)
+
+
+def words_with_extremes(rng, count, bits):
+    """Random words, of which the first is all-zero and the second all-one."""
+    words = rng.integers(0, 2, (count, bits), dtype=np.uint8)
+    words[0], words[1] = 0, 1
+    return words
