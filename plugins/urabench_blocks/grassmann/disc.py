@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 
 MAX_PART_BITS = 10
 WINDOW = 4  # Soft decisions weigh so many levels of each part.
+MAX_LLR = 30.0  # Points that are less likely than this are not worth an exponential.
 
 
 def _points(real_bits: int, imaginary_bits: int) -> NDArray[np.complex128]:
@@ -130,7 +131,10 @@ def _weigh(
             total, mean, energy = 0.0, 0j, 0.0
             for i in range(min(1 << widths[2 * t], WINDOW)):
                 for j in range(min(stride, WINDOW)):
-                    mass = np.exp(max((nearest[t] - distances[t, i, j]) * sharpness, -200.0))
+                    exponent = (nearest[t] - distances[t, i, j]) * sharpness
+                    if exponent < -MAX_LLR:
+                        continue
+                    mass = np.exp(exponent)
                     point = table[corner + i * stride + j]
                     masses[0, i] += mass
                     masses[1, j] += mass
@@ -142,7 +146,7 @@ def _weigh(
             spreads[word, t] = energy / total - mean.real**2 - mean.imag**2
             for part in range(2 * t, 2 * t + 2):
                 for shift in range(widths[part]):
-                    zero = one = 1e-100
+                    zero = one = np.exp(-MAX_LLR)
                     for i in range(min(1 << widths[part], WINDOW)):
                         level = lowest[word, part] + i
                         if (level ^ (level >> 1)) >> shift & 1:

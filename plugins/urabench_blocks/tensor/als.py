@@ -8,7 +8,7 @@ sweep takes two large matrix products whatever the order: all modes share the fi
 import numpy as np
 from numpy.typing import NDArray
 
-from urabench_blocks.tensor.problem import Problem, random_terms
+from urabench_blocks.tensor.problem import Problem, topped_up
 from urabench_blocks.tensor.relaxation import Block
 from urabench_blocks.tensor.terms import (
     Terms,
@@ -25,7 +25,7 @@ from urabench_blocks.tensor.terms import (
 
 # Damping, in units of `Problem.doubt`, while terms look for users and while they settle on them.
 SEARCH_DAMPING = 2.5
-SETTLE_DAMPING = 0.4
+SETTLE_DAMPING = 0.3
 SEARCH_SWEEPS = 300
 SETTLE_SWEEPS = 60
 # The search ends when no term moves by more than this share of its energy in a sweep.
@@ -38,9 +38,12 @@ COOLING_IN_MOTION = 0.996
 COOLING_AT_REST = 0.9
 COLD = 0.15
 # Terms have settled when they move by this share of the error that the noise causes anyway.
-SETTLE_TOLERANCE = 0.02
+SETTLE_TOLERANCE = 0.025
+LAST_CHANCE_TOLERANCE = 0.003
 # Terms with a larger cosine between them model the same user.
 TWIN_COSINE = 0.7
+STRAY_ENERGY = 0.55  # Of the median term's.
+RESTARTS = 2
 
 
 class Sweeper:
@@ -87,28 +90,36 @@ class Sweeper:
         close = overlaps > TWIN_COSINE * np.outer(norms, norms)
         return (close & (norms[:, None] < norms)).any(axis=1)
 
+    def strays(self) -> NDArray[np.bool_]:
+        """The terms that are far weaker than the others, and no stronger than a fit to noise."""
+        problem, energies = self.problem, self.terms.rank * row_energies(self.terms.channels)
+        noise_fit = 3 * problem.unknowns * problem.noise_variance
+        return energies < min(noise_fit, STRAY_ENERGY * np.median(energies))
+
 
 def als(problem: Problem, rng: np.random.Generator) -> Terms:
     """Search with strong damping, then settle with little. May return fewer terms."""
     sweeper = Sweeper(problem, problem.start)
     _search(sweeper, SEARCH_SWEEPS)
-    twins = sweeper.twins()
-    if twins.any():
+    for attempt in range(RESTARTS + 1):
         # Damping favours two terms on one user, which leaves another user without any.
-        kept = sweeper.terms.take(~twins)
-        shape = [factor.shape[2] for factor in kept.factors]
-        fresh = random_terms(int(twins.sum()), shape, kept.rank, len(problem.samples), rng)
-        scale = (energy(kept.channels) / kept.size) ** 0.5 / 2
-        sweeper.restart(kept.join(Terms(fresh.factors, scale * fresh.channels)))
+        wasted = sweeper.twins()
+        if problem.last_chance and attempt < RESTARTS:  # Else cancellation does this for less.
+            wasted |= sweeper.strays()
+        if not wasted.any():
+            break
+        kept = sweeper.terms.take(~wasted)
+        if attempt == (RESTARTS if problem.last_chance else 1):
+            sweeper.restart(kept)
+            break
+        sweeper.restart(topped_up(kept, sweeper.terms.size, rng))
         _search(sweeper, SEARCH_SWEEPS // 4)
-        twins = sweeper.twins()
-        if twins.any():
-            sweeper.restart(sweeper.terms.take(~twins))
     noise_error = problem.unknowns * problem.noise_variance * sweeper.terms.size
+    tolerance = LAST_CHANCE_TOLERANCE if problem.last_chance else SETTLE_TOLERANCE
     for _ in range(SETTLE_SWEEPS):
         sweeper.sweep(SETTLE_DAMPING * sweeper.doubt)
         moved = sweeper.moves @ row_energies(sweeper.terms.channels) * sweeper.terms.rank
-        if moved < SETTLE_TOLERANCE * noise_error:
+        if moved < tolerance * noise_error:
             break
     return sweeper.terms
 

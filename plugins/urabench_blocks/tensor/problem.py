@@ -14,11 +14,16 @@ from urabench_blocks.tensor.theory import degrees_of_freedom
 
 @dataclass(frozen=True)
 class Problem:
-    """Samples [N, n] that hold a sum of terms in white noise, and a first guess at the terms."""
+    """Samples [N, n] that hold a sum of terms in white noise, and a first guess at the terms.
+
+    Attributes:
+        last_chance: No cancellation follows, so precision is worth more time.
+    """
 
     samples: NDArray[np.complex64]
     noise_variance: float
     start: Terms
+    last_chance: bool = True
 
     @cached_property
     def energy(self) -> float:
@@ -64,6 +69,14 @@ def random_terms(
 
     factors = [normalize(gaussian(count, rank, dimension)) for dimension in shape]
     return Terms(factors, gaussian(count, antennas) * (2 * antennas * rank) ** -0.5)
+
+
+def topped_up(terms: Terms, count: int, rng: np.random.Generator) -> Terms:
+    """These terms, and random ones of like energy to make `count`."""
+    shape, antennas = [factor.shape[2] for factor in terms.factors], terms.channels.shape[1]
+    fresh = random_terms(count - terms.size, shape, terms.rank, antennas, rng)
+    scale = (energy(terms.channels) / terms.size) ** 0.5 if terms.size else 1.0
+    return terms.join(Terms(fresh.factors, scale * fresh.channels))
 
 
 def most_terms(shape: Sequence[int], rank: int, antennas: int) -> int:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from urabench_blocks.tensor.problem import Problem, Solver, most_terms, random_terms
+from urabench_blocks.tensor.problem import Problem, Solver, most_terms, random_terms, topped_up
 from urabench_blocks.tensor.terms import Terms, row_energies
 from urabench_blocks.tensor_modulation.codebook import Bits, TensorCodebook
 from urabench_blocks.tensor_modulation.detection import Detector
@@ -42,12 +42,14 @@ class Cancellation:
             if not users or idle_rounds == PATIENCE or not residual.any():
                 break
             start = self._start(open_terms, users, spare=iteration > 0, rng=rng)
-            problem = Problem(residual, group.noise_variance, start)
+            problem = Problem(residual, group.noise_variance, start, iteration == self.iterations)
             words, open_terms = self.detector.propose(problem, self.solve(problem, rng))
             words = np.concatenate([decoded.words, words])
             verdict = verify(group, codebook, self.detector, words, open_terms)
             idle_rounds = 0 if len(verdict.words) > len(decoded.words) else idle_rounds + 1
             decoded, open_terms = Decoded(verdict.words, verdict.log_odds), verdict.open_terms
+            if problem.last_chance or len(decoded.words) == group.most_users:
+                break
             residual = group.samples - verdict.terms.samples()
         surest = np.argsort(-decoded.log_odds)[: group.most_users]
         return Decoded(decoded.words[surest], decoded.log_odds[surest])
@@ -57,17 +59,9 @@ class Cancellation:
 
         A spare term gives a user a new chance when another term is stuck on noise.
         """
-        shape, rank, antennas = (
-            self.codebook.shape,
-            self.codebook.rank,
-            open_terms.channels.shape[1],
-        )
-        count = min(users + spare, most_terms(shape, rank, antennas))
-        energies = row_energies(open_terms.channels)
-        kept = open_terms.take(np.argsort(-energies)[: min(users, count)])
-        fresh = random_terms(count - kept.size, shape, rank, antennas, rng)
-        scale = float(energies.mean()) ** 0.5 if kept.size else 1.0
-        return kept.join(Terms(fresh.factors, scale * fresh.channels))
+        most = most_terms(self.codebook.shape, self.codebook.rank, open_terms.channels.shape[1])
+        strongest = np.argsort(-row_energies(open_terms.channels))[: min(users, most)]
+        return topped_up(open_terms.take(strongest), min(users + spare, most), rng)
 
     def warm_up(self) -> None:
         """Decode one clean user, so that no frame's time includes loading compiled code."""

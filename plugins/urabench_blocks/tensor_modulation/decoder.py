@@ -57,10 +57,10 @@ class TensorDecoder:
 
     def _group(self, reception: Reception, index: int) -> Group:
         layout, users = self._layout, reception.active_users
-        samples = reception.samples[layout.span(index)].T
+        samples = reception.samples[layout.span(index)]
         # At unit energy, single precision neither overflows nor underflows.
         total = energy(samples) or 1.0
-        user_energy = layout.channel_uses * len(samples) / total
+        user_energy = layout.channel_uses * samples.shape[1] / total
         hashed = layout.groups > 1 and not layout.coordinated
         if users is not None and not hashed:
             users = len(range(index, users, layout.groups))
@@ -68,7 +68,7 @@ class TensorDecoder:
         resolution = min(c.resolution for c in layout.codebook.constellations)
         floor = min(user_energy, 1 / max(users or 1, 1)) * resolution / 1000
         return Group(
-            samples=np.ascontiguousarray(samples / total**0.5, np.complex64),
+            samples=np.ascontiguousarray((samples * total**-0.5).T, np.complex64),
             noise_variance=min(max(reception.noise_variance / total, floor, 1e-16), 1e6),
             user_energy=user_energy,
             most_users=users,
