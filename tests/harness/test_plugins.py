@@ -66,7 +66,8 @@ def test_a_module_beside_the_scenario_is_a_plugin(folder):
 
 def test_a_decoder_from_another_plugin(folder):
     Path("deaf.py").write_text(
-        "import types\ndef build(link):\n    return types.SimpleNamespace(decode=lambda reception, rng: [])\n"
+        "import types\ndef build(link):\n"
+        "    return types.SimpleNamespace(decode=lambda reception, rng: [])\n"
     )
     table = run(toy_scenario(bpsk(), bpsk("deaf", decoder="deaf.py:build"))).table
     assert table.groupby("scheme").listed.sum().to_dict() == {"BPSK": 400, "deaf": 0}

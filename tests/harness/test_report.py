@@ -94,12 +94,14 @@ def test_a_report_is_redrawn_the_same_from_committed_files(report, tmp_path):
         assert (copy / name).read_bytes() == (report / name).read_bytes()
 
 
-MEASURE = """<body style="margin:0"><iframe style="border:0;width:{width}px" srcdoc="{page}"></iframe>
+MEASURE = """<body style="margin:0">
+<iframe style="border:0;width:{width}px" srcdoc="{page}"></iframe>
 <script>onload = () => {{
   const page = frames[0].document, root = page.documentElement;
   document.body.textContent = [
     `images=${{[...page.images].filter(image => image.naturalWidth > 0).length}}`,
-    `overflow=${{root.scrollWidth > root.clientWidth}}`, `scripted=${{page.title == "run"}}`].join(" ");
+    `overflow=${{root.scrollWidth > root.clientWidth}}`,
+    `scripted=${{page.title == "run"}}`].join(" ");
 }}</script>"""
 
 
@@ -115,7 +117,8 @@ def test_the_page_works_in_a_browser(report, tmp_path, width):
         MEASURE.format(width=width, page=html.escape((report / "report.html").read_text("utf-8"))),
         "utf-8",
     )
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync dump-dom"
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
+    flags += " disable-component-update disable-sync dump-dom"
     flags += " no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
     command = [
         browser,
@@ -142,7 +145,8 @@ def test_findings(folder):
 def test_a_point_beyond_a_converse_is_flagged(folder):
     Path("wall.py").write_text(
         "from uraBench import Bound\n"
-        "def build(link):\n    return Bound('converse', 'awgn', 'A wall.', lambda users, target: 5.0)\n"
+        "def build(link):\n"
+        "    return Bound('converse', 'awgn', 'A wall.', lambda users, target: 5.0)\n"
     )
     results = run(toy_scenario(bound={"name": "wall", "plugin": "wall.py"}))
     assert results.table.note.str.startswith("likely a bug").tolist() == [True, False]

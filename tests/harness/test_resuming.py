@@ -59,7 +59,8 @@ def test_a_factory_is_called_once_for_each_worker(folder, monkeypatch):
 
 def test_code_changes_recompute_what_they_affect_and_keep_old_rows(new_frames):
     Path("wrapper.py").write_text(
-        "import toys\ndef build(link):\n    from helper import GAIN\n    return toys.bpsk(link, gain_db=GAIN)\n"
+        "import toys\ndef build(link):\n    from helper import GAIN\n"
+        "    return toys.bpsk(link, gain_db=GAIN)\n"
     )
     scenario = toy_scenario(bpsk(), {"name": "wrapped", "plugin": "wrapper.py:build"})
     for helper, expected in (

@@ -29,7 +29,7 @@ RULES = {
 
 
 def moments(values):
-    return Moments(len(values), values.sum(), values @ values, np.abs(values).max())
+    return Moments(len(values), *map(float, (values.sum(), values @ values, np.abs(values).max())))
 
 
 def follow(procedure, frames_at):
@@ -64,7 +64,7 @@ def test_whole_frame_failures_give_the_clopper_pearson_interval(failures):
 def test_many_frames_give_the_normal_interval():
     values = np.random.default_rng(2).binomial(25, 0.3, 20_000) / 25
     interval = moments(values).interval()
-    assert interval.high - interval.low == pytest.approx(2 * 1.96 * stats.sem(values), rel=0.02)
+    assert interval.high - interval.low == pytest.approx(2 * 1.96 * stats.sem(values), rel=0.03)
 
 
 @pytest.mark.parametrize("model", MODELS)

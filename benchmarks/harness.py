@@ -1,0 +1,99 @@
+"""What the harness itself costs: time for each frame, scaling over workers, and memory."""
+
+import contextlib
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+import uraBench
+from benchmarks.common import PAPER_LINK, print_table
+
+DECODER_SECONDS = 0.02
+FRAMES = 1500
+
+
+def scenario(frames: int, steps: int, link: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "link": link,
+        "channel": {"plugin": "rayleigh"},
+        "sweep": {"active_users": 25, "ebn0_db": 0},
+        "stop": {"frames": frames},
+        "scheme": [{"plugin": f"{Path(__file__).with_name('busy.py')}:build", "steps": steps}],
+    }
+
+
+def timed_run(frames: int, steps: int, workers: int) -> tuple[float, float]:
+    """Seconds for the whole run with its start-up, and seconds inside decoders."""
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        results = uraBench.run(
+            scenario(frames, steps, vars(PAPER_LINK)), folder, workers=workers, report=False
+        )
+        return time.perf_counter() - start, frames * float(results.table.decode_seconds[0])
+
+
+def plugin_seconds() -> float:
+    """The encoder and the channel of one frame, which any script would have to run too."""
+    from benchmarks.busy import build
+    from urabench_channels import rayleigh
+
+    frame, encoder, channel = (
+        uraBench.Frame(PAPER_LINK, 25, 0),
+        build(PAPER_LINK).encoder,
+        rayleigh(PAPER_LINK),
+    )
+    messages, rng = frame.messages(), frame.rng("channel")
+    return (
+        timeit.timeit(lambda: channel.transmit(encoder.encode(messages), 1.0, rng), number=500)
+        / 500
+    )
+
+
+def peak_megabytes(frames: int) -> float:
+    """Of a run and its two workers together."""
+    content = scenario(frames, 0, {"payload_bits": 8, "channel_uses": 8})
+    with tempfile.TemporaryDirectory() as folder:
+        code = f"import uraBench; uraBench.run({content!r}, {folder!r}, workers=2, report=False)"
+        peaks: dict[int, int] = {}
+        with subprocess.Popen([sys.executable, "-c", code]) as run:
+            while run.poll() is None:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    for process in [parent := psutil.Process(run.pid), *parent.children()]:
+                        # A worker's first instant is a copy of its parent.
+                        if process is parent or process.cmdline() != parent.cmdline():
+                            peaks[process.pid] = max(
+                                peaks.get(process.pid, 0), process.memory_info().rss
+                            )
+                time.sleep(0.02)
+    return sum(peaks.values()) / 1e6
+
+
+def main() -> None:
+    steps = round(DECODER_SECONDS / min(timeit.repeat(lambda: sum(range(10**6)), number=1)) * 10**6)
+    timed_run(1, 0, 1)  # Loads pandas and scipy.
+    one, decoding = timed_run(FRAMES, steps, 1)
+    two, _ = timed_run(FRAMES, steps, 2)
+    in_plugins = decoding + FRAMES * plugin_seconds()
+    small, large = peak_megabytes(10_000), peak_megabytes(100_000)
+    print_table(
+        f"{FRAMES} frames of 25 users on the BTDM paper's link, with start-up",
+        ["Measure", "Value"],
+        [
+            ["Decoder, ms a frame", 1e3 * decoding / FRAMES],
+            ["Time outside plugins, over time in them", f"{one / in_plugins - 1:.1%}"],
+            ["The same, counting the channel as the harness's", f"{one / decoding - 1:.1%}"],
+            ["Frames a second, two workers over one", one / two],
+            ["Peak MB at 10,000 frames", small],
+            ["Peak MB at 100,000 frames", large],
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main()
