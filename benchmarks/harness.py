@@ -9,10 +9,13 @@ import timeit
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 
 import uraBench
+from benchmarks.busy import build
 from benchmarks.common import PAPER_LINK, print_table
+from urabench_channels import rayleigh
 
 DECODER_SECONDS = 0.02
 FRAMES = 1500
@@ -38,21 +41,17 @@ def timed_run(frames: int, steps: int, workers: int) -> tuple[float, float]:
         return time.perf_counter() - start, frames * float(results.table.decode_seconds[0])
 
 
-def plugin_seconds() -> float:
-    """The encoder and the channel of one frame, which any script would have to run too."""
-    from benchmarks.busy import build
-    from urabench_channels import rayleigh
-
-    frame, encoder, channel = (
-        uraBench.Frame(PAPER_LINK, 25, 0),
-        build(PAPER_LINK).encoder,
-        rayleigh(PAPER_LINK),
-    )
-    messages, rng = frame.messages(), frame.rng("channel")
-    return (
-        timeit.timeit(lambda: channel.transmit(encoder.encode(messages), 1.0, rng), number=500)
-        / 500
-    )
+def bare_loop_seconds(steps: int, frames: int = 300) -> float:
+    """What a script without the harness spends on a frame besides decoding, with no scoring."""
+    scheme, channel = build(PAPER_LINK, steps=steps), rayleigh(PAPER_LINK)
+    rng, seconds = np.random.default_rng(0), 0.0
+    for _ in range(frames):
+        start = time.perf_counter()
+        messages = rng.integers(0, 2, (25, PAPER_LINK.payload_bits), dtype=np.uint8)
+        samples = channel.transmit(scheme.encoder.encode(messages), 1.0, rng)
+        seconds += time.perf_counter() - start
+        scheme.decoder.decode(uraBench.Reception(samples, 1.0, 25), rng)
+    return seconds / frames
 
 
 def peak_megabytes(frames: int) -> float:
@@ -77,18 +76,25 @@ def peak_megabytes(frames: int) -> float:
 def main() -> None:
     steps = round(DECODER_SECONDS / min(timeit.repeat(lambda: sum(range(10**6)), number=1)) * 10**6)
     timed_run(1, 0, 1)  # Loads pandas and scipy.
+    start_up, _ = timed_run(1, 0, 1)
     one, decoding = timed_run(FRAMES, steps, 1)
-    two, _ = timed_run(FRAMES, steps, 2)
-    in_plugins = decoding + FRAMES * plugin_seconds()
+    two, decoding_together = timed_run(FRAMES, steps, 2)
+    one, two = one - start_up, two - start_up
+    bare = decoding + FRAMES * bare_loop_seconds(steps)
     small, large = peak_megabytes(10_000), peak_megabytes(100_000)
     print_table(
-        f"{FRAMES} frames of 25 users on the BTDM paper's link, with start-up",
+        f"{FRAMES} frames of 25 users on the BTDM paper's link",
         ["Measure", "Value"],
         [
+            ["Start-up, s (left out below)", start_up],
             ["Decoder, ms a frame", 1e3 * decoding / FRAMES],
-            ["Time outside plugins, over time in them", f"{one / in_plugins - 1:.1%}"],
-            ["The same, counting the channel as the harness's", f"{one / decoding - 1:.1%}"],
+            [
+                "Time added to a bare loop over encoder, channel and decoder",
+                f"{one / bare - 1:.1%}",
+            ],
+            ["Time added to the decoder alone", f"{one / decoding - 1:.1%}"],
             ["Frames a second, two workers over one", one / two],
+            ["The same, had the cores kept their speed", one / two * decoding_together / decoding],
             ["Peak MB at 10,000 frames", small],
             ["Peak MB at 100,000 frames", large],
         ],

@@ -18,7 +18,8 @@ def _numbers(output: object, who: str) -> Samples:
         array = np.asarray(None)
     if array.dtype.kind not in "biufc":
         raise ContractError(f"the {who} returned {type(output).__name__}; return a numeric array")
-    if not np.isfinite(array).all():
+    # One dot product is the quickest way to see that all is well.
+    if not (np.isfinite(np.vdot(array, array)) or np.isfinite(array).all()):
         raise NotFiniteError(f"the {who} returned NaN or infinite values; all must be finite")
     return array
 

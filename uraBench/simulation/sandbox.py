@@ -28,6 +28,8 @@ _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR", "NUMBA")
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _THREAD_VARIABLES} | {
     "VECLIB_MAXIMUM_THREADS": "1"
 }
+# glibc would hand each frame's arrays back to the system, and fault them in again for the next.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
 _START = (
     "import sys, pathlib; scratch = pathlib.Path(sys.argv[1]); sys.path[:] = sys.argv[2:]; "
     "del sys.argv[1:]; from uraBench.simulation.worker import main; main(scratch)"
@@ -43,7 +45,7 @@ class Sandbox:
             [sys.executable, "-P", "-c", _START, str(self._scratch), *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD,
+            env=_KEEP_MEMORY | dict(os.environ) | _ONE_THREAD,
             start_new_session=True,
         )
         self._deadline = math.inf
