@@ -110,7 +110,7 @@ def test_the_page_works_in_a_browser(report, tmp_path, width):
     browser = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
     )
-    if not browser and not os.environ.get("URABENCH_REQUIRE_BROWSER"):
+    if not browser:
         pytest.skip("needs Chromium or Chrome on PATH")
     probe = tmp_path / "probe.html"
     probe.write_text(

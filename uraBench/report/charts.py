@@ -65,25 +65,17 @@ class Chart:
 
 
 def error_charts(results: Results) -> list[Chart]:
-    """Against Eb/N0 for each K, or against K for each Eb/N0 if that has more values."""
-    sweep, table = results.manifest.scenario.sweep, results.table
-    if sweep.ebn0_db and len(sweep.active_users) > len(sweep.ebn0_db):
-        charts = [
-            _error_chart(
-                results,
-                f"error-at{level:+.10g}dB".replace(".", "p").replace("+", "-plus"),
-                f"Eb/N0 = {plain(level)} dB",
-                "active_users",
-                table[table.ebn0_db == level],
-            )
-            for level in _spread(sweep.ebn0_db, MAX_PANELS)
-        ]
-        return [chart for chart in charts if chart.curves]
-    return list(_for_each_k(results, "error", "ebn0_db", MAX_PANELS))
+    return [
+        _error_chart(results, f"error-{panel.name}", panel.title, panel.swept, panel.rows)
+        for panel in _panels(results, MAX_PANELS)
+    ]
 
 
 def time_charts(results: Results) -> list[Chart]:
-    return list(_for_each_k(results, "time", "decode_seconds", MAX_PANELS // 2))
+    return [
+        _error_chart(results, f"time-{panel.name}", panel.title, "decode_seconds", panel.rows)
+        for panel in _panels(results, MAX_PANELS // 2)
+    ]
 
 
 def required_charts(results: Results) -> list[Chart]:
@@ -109,11 +101,25 @@ def required_charts(results: Results) -> list[Chart]:
     )
 
 
-def _for_each_k(results: Results, prefix: str, x: str, most: int) -> Iterator[Chart]:
-    table = results.table
-    for users in _spread(sorted(set(results.measured.active_users)), most):
-        rows = table[table.active_users == users]
-        yield _error_chart(results, f"{prefix}-K{users}", f"K = {users}", x, rows)
+class _Panel(NamedTuple):
+    name: str
+    title: str
+    swept: str
+    rows: pd.DataFrame
+
+
+def _panels(results: Results, most: int) -> Iterator[_Panel]:
+    """One for each K, or for each Eb/N0 if the sweep has fewer of those."""
+    sweep, table, measured = results.manifest.scenario.sweep, results.table, results.measured
+    if sweep.ebn0_db and len(sweep.active_users) > len(sweep.ebn0_db):
+        for level in _spread(sorted(set(measured.ebn0_db)), most):
+            name = f"at{level + 0.0:.10g}dB".replace(".", "p").replace("-", "minus")
+            yield _Panel(
+                name, f"Eb/N0 = {plain(level)} dB", "active_users", table[table.ebn0_db == level]
+            )
+    else:
+        for users in _spread(sorted(set(measured.active_users)), most):
+            yield _Panel(f"K{users}", f"K = {users}", "ebn0_db", table[table.active_users == users])
 
 
 def _error_chart(results: Results, name: str, title: str, x: str, table: pd.DataFrame) -> Chart:

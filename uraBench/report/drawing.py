@@ -67,7 +67,7 @@ def _figure(chart: Chart) -> Figure:
     axes = figure.subplots()
     axes.set(title=chart.title, xlabel=chart.x_label, ylabel=chart.y_label)
     sns.despine(ax=axes)
-    handles = [_plot(axes, curve, chart.target is not None) for curve in chart.curves]
+    handles = [_plot(axes, curve, chart) for curve in chart.curves]
     labels = [curve.label for curve in chart.curves]
     _scale_axes(axes, chart)
     if chart.target is not None and any(d.y == 0 for curve in chart.curves for d in curve.dots):
@@ -132,10 +132,12 @@ def _look(curve: Curve) -> dict[str, Any]:
     }
 
 
-def _plot(axes: Axes, curve: Curve, error_rates: bool) -> Line2D:
+def _plot(axes: Axes, curve: Curve, chart: Chart) -> Line2D:
     x, y, low, high = np.array(curve.dots, float).T
     look = _look(curve)
-    bounded = (y == 0) & error_rates
+    if chart.x == "decode_seconds":  # Times scatter, and a line through them would zigzag.
+        look["ls"] = ""
+    bounded = (y == 0) & (chart.target is not None)
     [line] = axes.plot(x, np.where(bounded, np.nan, y), **look)
     if curve.kind != "simulated":
         return line

@@ -151,7 +151,7 @@ def time_section(results: Results, charts: Sequence[Chart]) -> Iterator[Block]:
     if charts:
         yield Heading("Decoding time")
         yield Paragraph(
-            "Mean time for a frame on one core, against the error rate; a curve runs through its "
-            "values of Eb/N0. Times depend on the machine and its load."
+            "The error rate of each point, against its mean time for a frame on one core. "
+            "Times depend on the machine and its load."
         )
         yield from _figures(charts)

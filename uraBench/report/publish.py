@@ -20,7 +20,7 @@ from uraBench.storage.folder import STORE, locked, write_file, writing
 from uraBench.storage.store import Store
 
 _PAGES = ("report.html", "report.md")
-_OUR_FIGURES = re.compile(r"(required|(error|time)-K\d+|error-at-[\w-]+dB)\.(png|svg|pdf|dat)")
+_OUR_FIGURES = re.compile(r"(required|(error|time)-(K\d+|at\w+dB))\.(png|svg|pdf|dat)")
 
 
 def publish_from_store(

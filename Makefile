@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+
+.PHONY: run test lint reports
+
+run: $(VENV)/.installed
+	$(BIN)/urabench run scenarios/quick-start.toml
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Brings every committed report up to date with the code.
+reports: $(VENV)/.installed
+	for name in $(filter-out quick-start,$(notdir $(wildcard reports/*))); do \
+		$(BIN)/urabench run scenarios/$$name.toml || exit; \
+	done
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
+	$(INSTALL) --editable ".[dev]"
+	touch $@ $(VENV)/.installed
