@@ -75,6 +75,11 @@ def test_a_worker_with_other_plugin_code_is_refused(cluster, folder):
     assert result.exit_code == 2 and "plugin code for awgn differs" in result.stderr
 
 
+def test_a_malformed_address_is_bad_input(folder):
+    result = urabench("run", write_scenario(toy_scenario()), "--scheduler", "tcp://127.0.0.1")
+    assert result.exit_code == 2 and "cannot reach a Dask scheduler" in result.stderr
+
+
 def test_a_plugin_file_travels_to_a_worker_that_lacks_it(folder):
     from uraBench.planning import make_plan
     from uraBench.simulation.batch import Batch

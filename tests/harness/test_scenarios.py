@@ -131,6 +131,8 @@ def test_overlay_mistakes(folder):
     with pytest.raises(InputError, match="name its code page"):
         published(CSV.encode("cp1252"))
     assert published(CSV.encode("cp1252"), encoding="cp1252") == published(CSV)
+    with pytest.raises(InputError, match="summary row"):
+        published(CSV + "Total,300,-24.3")
     with pytest.raises(InputError, match="line 2: more cells than columns"):
         published(CSV.replace(".", ","))
 

@@ -85,7 +85,7 @@ def _by_required_ebn0(results: Results) -> str:
 def _leader(results: Results, users: int) -> str:
     rows = results.required[results.required.active_users == users]
     if rows.status.isin([Status.FAILED, Status.PARTIAL]).any():
-        return "results are missing"
+        return "some results are missing"
     if (rows.status == Status.NOT_REACHED).all():
         return "no scheme reaches the target"
     ahead = rows[rows.status == Status.ALREADY_MET]

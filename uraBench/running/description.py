@@ -69,15 +69,20 @@ def _command(scenario: Scenario, folder: Path) -> str | None:
 def _as_typed(path: Path) -> str:
     """Relative to the working folder where it lies inside, so that a report can be committed."""
     path = path.absolute()
-    text = (path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path).as_posix()
+    text = _text(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
     return f"./{text}" if text.startswith("-") else text
 
 
 def _relative(path: Path, start: Path) -> str:
     try:
-        return Path(os.path.relpath(path.resolve(), start.resolve())).as_posix()
+        return _text(Path(os.path.relpath(path.resolve(), start.resolve())))
     except ValueError:  # On another drive.
-        return path.as_posix()
+        return _text(path)
+
+
+def _text(path: Path) -> str:
+    """A name that the locale cannot decode holds surrogates, which no file can store."""
+    return path.as_posix().encode(errors="surrogateescape").decode(errors="replace")
 
 
 def _versions() -> dict[str, str]:

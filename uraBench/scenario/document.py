@@ -14,6 +14,7 @@ from uraBench.wording import suggestion
 Document = dict[str, Any]
 
 _SYNTAX_HINTS = {
+    "[\udc80-\udcff]": "save the file as UTF-8",
     "[“”„‘’]": 'use straight quotes (")',
     "[−–]": "use a hyphen (-) as the minus sign",
     "\xa0": "replace the no-break space with a plain one",
@@ -48,9 +49,9 @@ def read_document(path: Path) -> Document:
 def _syntax_problem(text: str, message: str) -> str:
     problem = f"not valid TOML: {printable(message)}"
     if place := re.search(r"line (\d+)", message):
-        line = printable(text.split("\n")[int(place[1]) - 1])
+        line = text.split("\n")[int(place[1]) - 1]
         hints = [hint for pattern, hint in _SYNTAX_HINTS.items() if re.search(pattern, line)]
-        problem += f": {line.strip()[:100]}" + (f"; {hints[0]}" if hints else "")
+        problem += f": {printable(line).strip()[:100]}" + (f"; {hints[0]}" if hints else "")
     return problem
 
 

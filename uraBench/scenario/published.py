@@ -19,6 +19,7 @@ from uraBench.wording import series, suggestion
 
 _REQUIRED = ("scheme", "active_users", "ebn0_db")
 _WHOLE = ("active_users", "payload_bits", "channel_uses", "antennas")
+_SUMMARIES = ("total", "grand total", "sum", "average", "mean")
 _NOT_STATED = ("", "-", "–", "—", "n/a", "na", "#n/a", "nan", "null", "none")
 
 
@@ -116,6 +117,8 @@ def _point(header: list[str], cells: list[str]) -> PublishedPoint | None:
                 'page in the [[published]] table, such as encoding = "cp1252"'
             )
         row[column] = _value(column, cell)
+    if row.get("scheme", "").casefold().rstrip(":") in _SUMMARIES:
+        raise ValueError(f'"{row["scheme"]}" looks like a summary row, not a scheme; remove it')
     if row.get("ebn0_db") == "fails":
         return None
     return PublishedPoint.model_validate(row)

@@ -134,11 +134,13 @@ class DaskExecutor:
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError(
             'a scheduler needs the extra "cluster": pip install "dask[distributed]"'
         ) from None
     try:
+        get_address_host_port(address)  # A client that fails on this hangs when Python exits.
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, NotImplementedError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
