@@ -134,6 +134,17 @@ def test_ranks_and_gains(folder):
     assert gains["A", "weak"].gain_db == pytest.approx(1, abs=0.02)
 
 
+def test_pairing_tells_apart_schemes_whose_intervals_overlap(folder):
+    results = run(
+        toy_scenario(
+            bpsk("A"), bpsk("B", gain_db=-0.3), stop={"frames": 400}, search={"target": 0.1}
+        )
+    )
+    [gain], (a, b) = results.gains.itertuples(), results.required.itertuples()
+    assert a.ebn0_db_high > b.ebn0_db_low
+    assert gain.distinct and 0 <= gain.gain_db_low < 0.3 < gain.gain_db_high
+
+
 def test_a_long_list_cannot_win_when_k_is_unknown(folder):
     link = {"payload_bits": 16, "channel_uses": 64, "real": True, "known_users": False}
     [row] = run(

@@ -24,7 +24,16 @@ _LEGEND_CHARACTERS = 54
 # The darker colours of seaborn's colour-blind palette.
 _COLOURS = [sns.color_palette("colorblind")[index] for index in (0, 3, 2, 4, 1, 5, 9)] + ["0.1"]
 _MARKERS = "os^DPX*ph<>"  # No ▽: that stands for an upper bound.
-_DASHES = [(), (4, 1.5), (5, 1.2, 1, 1.2), (2, 1.2), (7, 1.5), (4, 1.2, 1, 1.2, 1, 1.2), (3, 3), (8, 1.2, 2.5, 1.2)]
+_DASHES = [
+    (),
+    (4, 1.5),
+    (5, 1.2, 1, 1.2),
+    (2, 1.2),
+    (7, 1.5),
+    (4, 1.2, 1, 1.2, 1, 1.2),
+    (3, 3),
+    (8, 1.2, 2.5, 1.2),
+]
 _STYLE: dict[Any, Any] = {
     **sns.axes_style("ticks"),
     "font.sans-serif": ["DejaVu Sans", "Verdana", "sans-serif"],

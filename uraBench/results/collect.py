@@ -63,7 +63,8 @@ def collect(manifest: Manifest, store: Store, faults: Mapping[Point, Fault]) -> 
     manifest = manifest.model_copy(
         update={"schemes": list(records.values()), "failures": failures, "status": status}
     )
-    return Results(store.path.parent, manifest, table, required, pairs, ranking.gains(required))
+    gains = ranking.gains(required, table, pairs)
+    return Results(store.path.parent, manifest, table, required, pairs, gains)
 
 
 def _with_declared(record: SchemeRecord, store: Store) -> SchemeRecord:

@@ -54,8 +54,15 @@ def ranks(table: pd.DataFrame, pairs: pd.DataFrame) -> list[float]:
     ]
 
 
-def gains(required: pd.DataFrame) -> pd.DataFrame:
-    """Differences in required Eb/N0. The limits ignore the pairing, and err on the wide side."""
+def gains(required: pd.DataFrame, table: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
+    """Differences in required Eb/N0.
+
+    Their limits ignore the pairing, and err on the wide side. But a scheme with clearly fewer
+    errors on both sides of its crossing does gain something, so its lower limit is then 0 or more.
+    """
+    clear = pairs[pairs.distinct]
+    wins = set(zip(clear.better, clear.worse, clear.active_users, clear.ebn0_db, strict=True))
+    curves = table.groupby(["scheme", "active_users"]).ebn0_db
     rows = []
     for users, found in required[required.ebn0_db.notna()].groupby("active_users"):
         for better, worse in _pairs(found.sort_values("ebn0_db", kind="stable")):
@@ -63,7 +70,12 @@ def gains(required: pd.DataFrame) -> pd.DataFrame:
                 Interval(r.ebn0_db, r.ebn0_db_low, r.ebn0_db_high) for r in (better, worse)
             )
             gain = Interval(*(round(value, 4) for value in more - less))
-            rows.append({"active_users": users} | _verdict(better, worse, "gain_db", gain))
+            levels = curves.get_group((better.scheme, users))
+            around = levels[levels <= less.value].max(), levels[levels >= less.value].min()
+            row = {"active_users": users} | _verdict(better, worse, "gain_db", gain)
+            if all((better.scheme, worse.scheme, users, level) in wins for level in around):
+                row |= {"gain_db_low": max(gain.low, 0.0), "distinct": True}
+            rows.append(row)
     return make_table(rows, tables.GAINS)
 
 
