@@ -40,7 +40,7 @@ def splitting(users: int, total_uses: bool) -> Iterator[list[object]]:
             solver: (
                 btdm(link, groups=groups, grouping="balanced", solver=solver, sc_iterations=2),
                 0.0,
-            )  # type: ignore[arg-type]
+            )
             for solver in ("als", "gndl")
         }
         als, gndl = race(schemes, link, users, 5).values()

@@ -8,8 +8,8 @@ import shlex
 from pathlib import Path
 
 import pytest
-from support import ROOT, urabench
 
+from support import ROOT, urabench
 from uraBench import load_results
 from uraBench.planning import make_plan
 

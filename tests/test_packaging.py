@@ -7,15 +7,15 @@ import venv
 from pathlib import Path
 
 import pytest
-from support import ROOT
 
+from support import ROOT
 from uraBench import load_results
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses bin/")
 def test_a_newcomers_path(tmp_path):
     venv.create(tmp_path / "env", symlinks=True)
-    # Libraries are borrowed, so that this needs no network. Our editable install does not come along.
+    # Libraries are borrowed, so that this needs no network. An editable install is not.
     [site] = tmp_path.glob("env/lib/python*/site-packages")
     (site / "libraries.pth").write_text(sysconfig.get_path("purelib"))
 
