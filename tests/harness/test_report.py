@@ -11,6 +11,7 @@ from markdown_it import MarkdownIt
 
 from support import bpsk, run, toy_scenario, urabench
 from uraBench import InputError, load_results
+from uraBench.report.charts import required_charts
 from uraBench.report.finding import alerts, finding
 
 NAMES = ["<b>A</b> | $x_1$", "=1+1", "../up", "_a*b* [c](d) `e` \\", "NA"]
@@ -140,6 +141,13 @@ def test_findings(folder):
         toy_scenario(bpsk("A"), bpsk("B", gain_db=-2), sweep={"active_users": 4, "ebn0_db": 2})
     )
     assert finding(out_of_range).startswith("“A” has clearly the lowest PUPE.")
+
+
+def test_a_scheme_off_the_figure_stays_in_its_legend(folder):
+    [chart] = required_charts(
+        run(toy_scenario(bpsk("A"), bpsk("B", gain_db=-3), search={"target": 0.1}))
+    )
+    assert [curve.label for curve in chart.curves] == ["A", "B (above the range at K = 4)"]
 
 
 def test_a_point_beyond_a_converse_is_flagged(folder):

@@ -7,9 +7,11 @@ from typing import Literal, NamedTuple, TypeVar
 
 import pandas as pd
 
+from uraBench.estimates.crossing import Status
 from uraBench.report.numbers import MEASURES, plain
 from uraBench.report.overlays import overlays
 from uraBench.results.tables import Results
+from uraBench.wording import few
 
 MAX_PANELS = 12
 _LABELS = {
@@ -81,11 +83,12 @@ def time_charts(results: Results) -> list[Chart]:
 def required_charts(results: Results) -> list[Chart]:
     manifest, required = results.manifest, results.required
     scenario = manifest.scenario
-    curves = [
-        Curve(name, _dots(rows, "active_users", "ebn0_db"), style)
-        for style, name in enumerate(manifest.names)
-        if (rows := required[required.scheme == name]).ebn0_db.notna().any()
-    ]
+    curves = []
+    for style, name in enumerate(manifest.names if required.ebn0_db.notna().any() else ()):
+        rows = required[required.scheme == name]
+        curves.append(
+            Curve(name + _out_of_range(rows), _dots(rows, "active_users", "ebn0_db"), style)
+        )
     least, most = min(scenario.sweep.active_users), max(scenario.sweep.active_users)
     for style, overlay in enumerate(overlays(manifest)):
         dots = [Dot(point.active_users, point.ebn0_db) for point in overlay.points]
@@ -99,6 +102,16 @@ def required_charts(results: Results) -> list[Chart]:
     return (
         [Chart("required", title, "active_users", "Required Eb/N0 (dB)", curves)] if curves else []
     )
+
+
+def _out_of_range(rows: pd.DataFrame) -> str:
+    """A scheme that is off the figure must not look absent, least of all the best one."""
+    remarks = [
+        f"{side} the range at K = {few(users)}"
+        for side, status in (("below", Status.ALREADY_MET), ("above", Status.NOT_REACHED))
+        if (users := list(rows[rows.status == status].active_users))
+    ]
+    return f" ({'; '.join(remarks)})" if remarks else ""
 
 
 class _Panel(NamedTuple):

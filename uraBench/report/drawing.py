@@ -84,7 +84,7 @@ def _figure(chart: Chart) -> Figure:
         labels.append("no errors: upper bound")
 
     columns = 2 if max(map(len, labels)) <= 22 else 1
-    if len(labels) == 3 and sum(map(len, labels)) <= 36:
+    if len(labels) == 3 and sum(map(len, labels)) <= 30:
         columns = 3
     # A label that starts with an underscore would be left out.
     labels = [
@@ -172,7 +172,9 @@ def _scale_axes(axes: Axes, chart: Chart) -> None:
         )
     elif chart.x == "decode_seconds":
         axes.set_xscale("log")
-        _label_decades(axes.xaxis, *axes.get_xlim())
+        low, high = axes.get_xlim()
+        margin = max(6 * low / high, 1) ** 0.5  # A narrower axis would only magnify timing noise.
+        _label_decades(axes.xaxis, *axes.set_xlim(low / margin, high * margin))
     if chart.target is None:
         axes.margins(y=0.1)
         return
@@ -187,9 +189,6 @@ def _scale_axes(axes: Axes, chart: Chart) -> None:
 
 def _label_decades(axis: Any, low: float, high: float) -> None:
     """Plain numbers, as the usual powers of ten need the math parser."""
-    if high < 4 * low:
-        axis.set_major_locator(ticker.MaxNLocator(4))
-    else:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,)))
+    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,)))
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: plain(value)))
     axis.set_minor_formatter(ticker.NullFormatter())
