@@ -1,6 +1,7 @@
 """Small helpers for messages and reports."""
 
 import difflib
+import math
 from collections.abc import Iterable, Sequence
 
 
@@ -36,6 +37,16 @@ def few(items: Sequence[object]) -> str:
     """
     shown = items if len(items) <= 5 else [*items[:4], f"{len(items) - 4} more"]
     return series(shown) if shown else ""
+
+
+def over_budget(energy: float, what: str) -> str:
+    """The message for a relative energy ‖s‖²/n above 1."""
+    excess_db = 10 * math.log10(energy)
+    shown = f"{excess_db:.2f}" if excess_db >= 0.1 else f"{excess_db:.2g}"
+    return (
+        f"the encoder is over its power budget: {what} has {shown} dB more energy than "
+        "the budget ‖s‖² = n; scale the signals down"
+    )
 
 
 def brief(value: object) -> str:

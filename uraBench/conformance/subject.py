@@ -1,14 +1,14 @@
 """A scheme under test, with the few moves that all checks are made of."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from uraBench.contract import Bits, Channel, Link, Reception, Samples, Scheme
 from uraBench.simulation import guards
-from uraBench.simulation.frame import Frame
+from uraBench.simulation.frame import Frame, as_set
 
 HIGH_DB = 40.0
 FEW_USERS = 3
@@ -51,10 +51,6 @@ class Subject:
         return self.transmit(self.encode(self.messages(FEW_USERS)), ebn0_db)
 
     def decode(self, reception: Reception) -> set[bytes]:
-        private = Reception(
-            reception.samples.copy(), reception.noise_variance, reception.active_users
-        )
+        private = replace(reception, samples=reception.samples.copy())
         output = self.scheme.decoder.decode(private, np.random.default_rng(0))
-        return {
-            row.tobytes() for row in guards.checked_list(output, reception.active_users, self.link)
-        }
+        return as_set(guards.checked_list(output, reception.active_users, self.link))

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, TypeVar
 import pandas as pd
 
 from uraBench.estimates.crossing import Status
-from uraBench.report.numbers import MEASURES, plain
+from uraBench.report.numbers import MEASURES, goal, plain
 from uraBench.report.overlays import overlays
 from uraBench.results.tables import Results
 from uraBench.wording import few
@@ -98,10 +98,8 @@ def required_charts(results: Results) -> list[Chart]:
         values = [value for value in bound.values if value.target == scenario.search.target]
         if dots := [Dot(value.active_users, value.ebn0_db) for value in values]:
             curves.append(Curve(f"{bound.name} ({bound.kind})", dots, style, "bound"))
-    title = f"{MEASURES[scenario.measure]} ≤ {scenario.search.target:g}"
-    return (
-        [Chart("required", title, "active_users", "Required Eb/N0 (dB)", curves)] if curves else []
-    )
+    chart = Chart("required", goal(scenario), "active_users", "Required Eb/N0 (dB)", curves)
+    return [chart] if curves else []
 
 
 def _out_of_range(rows: pd.DataFrame) -> str:
@@ -126,7 +124,7 @@ def _panels(results: Results, most: int) -> Iterator[_Panel]:
     sweep, table, measured = results.manifest.scenario.sweep, results.table, results.measured
     if sweep.ebn0_db and len(sweep.active_users) > len(sweep.ebn0_db):
         for level in _spread(sorted(set(measured.ebn0_db)), most):
-            name = f"at{level + 0.0:.10g}dB".replace(".", "p").replace("-", "minus")
+            name = f"at{level:.10g}dB".replace(".", "p").replace("-", "minus")
             yield _Panel(
                 name, f"Eb/N0 = {plain(level)} dB", "active_users", table[table.ebn0_db == level]
             )

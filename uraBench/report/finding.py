@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from uraBench.estimates.crossing import Status
-from uraBench.report.numbers import MEASURES, decibel_interval, plain, rate_interval
+from uraBench.report.numbers import MEASURES, decibel_interval, goal, plain, rate_interval
 from uraBench.results.tables import Results
 from uraBench.wording import count, few
 
@@ -52,7 +52,7 @@ def _by_required_ebn0(results: Results) -> str:
     )
 
     text = (
-        f"For {MEASURES[scenario.measure]} ≤ {scenario.search.target:g} with K = {users}, "
+        f"For {goal(scenario)} with K = {users}, "
         f"{quoted(best.scheme)} needs Eb/N0 = {decibel_interval(best, 'ebn0_db')}"
     )
     if ahead := _names(at_users, Status.ALREADY_MET):

@@ -4,8 +4,13 @@ import math
 from typing import Any
 
 from uraBench.estimates.tally import Measure
+from uraBench.scenario.model import Scenario
 
 MEASURES: dict[Measure, str] = {"pupe": "PUPE", "pupe+false_alarms": "PUPE + false alarms"}
+
+
+def goal(scenario: Scenario) -> str:
+    return f"{MEASURES[scenario.measure]} ≤ {scenario.search.target:g}"
 
 
 def plain(value: float) -> str:

@@ -50,9 +50,7 @@ def required_section(results: Results, charts: Sequence[Chart]) -> Iterator[Bloc
         return
     yield Heading("Required Eb/N0")
     method = "interpolated in the sweep" if scenario.sweep.ebn0_db else "found by search"
-    text = (
-        f"The least Eb/N0 for {MEASURES[scenario.measure]} ≤ {scenario.search.target:g}, {method}."
-    )
+    text = f"The least Eb/N0 for {numbers.goal(scenario)}, {method}."
     if required[["ebn0_db_low", "ebn0_db_high"]].abs().eq(float("inf")).any(axis=None):
         text += " An infinite limit, drawn as an arrow, needs more frames or a wider range."
     yield Paragraph(text)
@@ -128,10 +126,10 @@ def ranking_section(results: Results) -> Iterator[Block]:
         "≈ marks two schemes that cannot be told apart. Each comparison is made by itself, so "
         "about one tie in twenty shows as a difference."
     )
-    rows = []
+    rows, points = [], results.measured.groupby(["active_users", "ebn0_db"])
     for (users, ebn0_db), pairs in results.pairs.groupby(["active_users", "ebn0_db"]):
         verdicts = {(pair.better, pair.worse): pair for pair in pairs.itertuples()}
-        at_point = results.measured.query("active_users == @users and ebn0_db == @ebn0_db")
+        at_point = points.get_group((users, ebn0_db))
         names = list(at_point.sort_values("error", kind="stable").scheme)
         if len(verdicts) >= len(names):  # All pairs are there: order by how many each one wins.
             names.sort(key=lambda name: -sum(better == name for better, _ in verdicts))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 from contextlib import closing
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 
@@ -86,13 +87,14 @@ def _write_report(results: Results) -> list[str]:
         performance.error_section(results, errors),
         performance.required_section(results, required),
     ]
+    if scenario.search.range_db:  # What a search is after comes first.
+        curves.reverse()
     blocks: list[Block] = [
         Heading(scenario.title, 1),
         *(Paragraph(text, "alert") for text in alerts(results)),
         Paragraph(finding(results), "lead"),
         Paragraph(provenance.setting(results.manifest)),
-        # What a search is after comes first.
-        *(block for section in curves[:: 1 if scenario.sweep.ebn0_db else -1] for block in section),
+        *chain(*curves),
         *performance.ranking_section(results),
         *performance.time_section(results, times),
         *provenance.fairness_section(results),

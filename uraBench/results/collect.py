@@ -15,6 +15,7 @@ from uraBench.results.manifest import Declared, Failure, Manifest, SchemeRecord
 from uraBench.results.tables import Results
 from uraBench.sampling.jobs import Job, make_jobs
 from uraBench.storage.store import Store
+from uraBench.wording import over_budget
 
 Row = dict[str, Any]
 
@@ -89,29 +90,21 @@ def _points(
 def _power_fault(tally: Tally | None) -> Fault | None:
     if tally is None or not tally.exceeds_average_power:
         return None
-    return Fault(
-        "the encoder is over its power budget: the average codeword has "
-        f"{10 * math.log10(tally.energy.mean):.2f} dB more energy than the budget ‖s‖² = n; "
-        "scale the signals down"
-    )
+    return Fault(over_budget(tally.energy.mean, "the average codeword"))
 
 
 def _estimates(tally: Tally | None, manifest: Manifest) -> Row:
     if tally is None:
         return {}
-    intervals = {
-        ("pupe", "pupe_low", "pupe_high"): tally.pupe.interval(),
-        (
-            "false_alarm_rate",
-            "false_alarm_low",
-            "false_alarm_high",
-        ): tally.false_alarm_rate.interval(),
-        ("error", "error_low", "error_high"): tally.error.interval(
-            CEILINGS[manifest.scenario.measure]
-        ),
-    }
+    false_alarms = tally.false_alarm_rate.interval()
     return {
-        **{name: x for names, xs in intervals.items() for name, x in zip(names, xs, strict=True)},
+        **tables.interval_columns("pupe", tally.pupe.interval()),
+        **tables.interval_columns(
+            "error", tally.error.interval(CEILINGS[manifest.scenario.measure])
+        ),
+        "false_alarm_rate": false_alarms.value,
+        "false_alarm_low": false_alarms.low,
+        "false_alarm_high": false_alarms.high,
         "frames": tally.frames,
         "decode_seconds": float(f"{tally.decode_seconds / tally.frames:.4g}"),
         "sent": tally.sent,

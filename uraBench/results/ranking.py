@@ -29,8 +29,10 @@ def paired_differences(
     ):
         for better, worse in _pairs(at_point.sort_values("error", kind="stable")):
             frames = min(better.frames, worse.frames)
-            points = (Point(series[r.scheme], int(users), float(ebn0_db)) for r in (worse, better))
-            differences = store.differences(next(points), next(points), frames, measure)
+            first, second = (
+                Point(series[r.scheme], int(users), float(ebn0_db)) for r in (worse, better)
+            )
+            differences = store.differences(first, second, frames, measure)
             value, low, high = paired_interval(differences, CEILINGS[measure])
             if value < -1e-12:  # The common frames overturn the order of the overall means.
                 better, worse, value, low, high = worse, better, -value, -high, -low
@@ -88,8 +90,6 @@ def _verdict(better: Any, worse: Any, name: str, lead: Interval) -> dict[str, An
     return {
         "better": better.scheme,
         "worse": worse.scheme,
-        name: lead.value,
-        f"{name}_low": lead.low,
-        f"{name}_high": lead.high,
+        **tables.interval_columns(name, lead),
         "distinct": lead.low > 0,
     }

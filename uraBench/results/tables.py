@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from uraBench.estimates.crossing import Status
+from uraBench.estimates.intervals import Interval
 from uraBench.results.csvfile import Columns, read_csv, to_csv
 from uraBench.results.manifest import Failure, Manifest, read_manifest
 from uraBench.storage.folder import MANIFEST, write_file
@@ -14,6 +15,10 @@ from uraBench.storage.folder import MANIFEST, write_file
 
 def _floats(names: str) -> dict[str, type]:
     return dict.fromkeys(names.split(), float)
+
+
+def interval_columns(name: str, interval: Interval) -> dict[str, float]:
+    return {name: interval.value, f"{name}_low": interval.low, f"{name}_high": interval.high}
 
 
 POINTS: Columns = {

@@ -55,8 +55,8 @@ class Frame:
         if threads > 1:  # Spare cores must not make a decoder look cheaper.
             seconds = max(seconds, time.process_time() - cpu)
 
-        sent = _as_set(messages)
-        listed = _as_set(guards.checked_list(output, reception.active_users, self.link))
+        sent = as_set(messages)
+        listed = as_set(guards.checked_list(output, reception.active_users, self.link))
         users = max(self.active_users, 1)
         return Outcome(
             sent=len(sent),
@@ -89,5 +89,5 @@ class Frame:
         )
 
 
-def _as_set(messages: Bits) -> set[bytes]:
+def as_set(messages: Bits) -> set[bytes]:
     return {row.tobytes() for row in messages}

@@ -1,11 +1,10 @@
 """Checks on everything that a plugin returns, made in every frame."""
 
-import math
-
 import numpy as np
 
 from uraBench.contract import Bits, Link, Samples
 from uraBench.errors import ContractError, NotFiniteError
+from uraBench.wording import over_budget
 
 # Room for rounding in single precision: 0.00004 dB.
 ENERGY_TOLERANCE = 1e-5
@@ -73,9 +72,4 @@ def relative_energies(signals: Samples) -> Samples:
 def check_budget(energy: float, what: str = "a codeword") -> None:
     """Refuse a relative energy above 1."""
     if energy > 1 + ENERGY_TOLERANCE:
-        excess_db = 10 * math.log10(energy)
-        shown = f"{excess_db:.2f}" if excess_db >= 0.1 else f"{excess_db:.2g}"
-        raise ContractError(
-            f"the encoder is over its power budget: {what} has {shown} dB more energy than "
-            "the budget ‖s‖² = n; scale the signals down"
-        )
+        raise ContractError(over_budget(energy, what))
