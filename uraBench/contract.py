@@ -3,8 +3,9 @@
 B is the number of payload bits, n of channel uses, N of receive antennas and K of active users.
 """
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -48,12 +49,28 @@ class Reception:
         noise_variance: σ² of one sample at one antenna.
         active_users: K, or None when the receiver does not know it.
         threads: Cores that the decoder may use. Its output must not depend on this.
+        records: What the decoder has noted with `record`.
     """
 
     samples: Samples
     noise_variance: float
     active_users: int | None = None
     threads: int = 1
+    records: dict[str, float] = field(default_factory=dict, repr=False, compare=False)
+
+    def record(self, name: str, value: float) -> None:
+        """Note a figure of this frame, such as iterations. The tables give its mean over frames.
+
+        A second value under one name replaces the first.
+        """
+        if not (isinstance(name, str) and name.strip() and name.isprintable()):
+            raise ValueError(f"a record's name should be text on one line, not {name!r}")
+        if isinstance(value, str) or np.size(value) != 1 or np.iscomplexobj(value):
+            raise ValueError(f'the record "{name}" should be one real number, not {value!r}')
+        number = float(np.asarray(value).item())
+        if not math.isfinite(number):
+            raise ValueError(f'the record "{name}" should be finite, not {number}')
+        self.records[name] = number
 
 
 class Encoder(Protocol):
@@ -93,6 +110,7 @@ class Scheme:
     Attributes:
         average_power: The energy budget holds on average over messages, not for each codeword.
         coordinated: A row depends on its position, so the scheme is not unsourced.
+        sources: The papers to cite for it, one line each. The report lists them.
     """
 
     encoder: Encoder
@@ -100,6 +118,7 @@ class Scheme:
     average_power: bool = False
     coordinated: bool = False
     facts: Sequence[Fact] = ()
+    sources: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -110,9 +129,13 @@ class Bound:
         channel: The name of the channel plugin that the bound holds for.
         description: Exactly which bound this is, with its source.
         required_ebn0_db: (K, target PUPE) -> Eb/N0 in dB; ±inf where the bound says nothing.
+        holds_on_average: A converse also binds schemes that keep to the budget only on average.
+        source: The paper to cite for it.
     """
 
     kind: Literal["achievability", "converse"]
     channel: str
     description: str
     required_ebn0_db: Callable[[int, float], float]
+    holds_on_average: bool = True
+    source: str = ""

@@ -5,8 +5,9 @@ copies no LLRs or bits: `origins[stage, path]` says in which column the path's a
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from urabench_blocks.compiled import kernel
 
 # Steps of the walk over the code's tree. A node at stage s covers 2^s positions.
 LEFT, RIGHT, COMBINE, FROZEN, REPETITION = range(5)
@@ -30,7 +31,7 @@ def schedule(is_data: NDArray[np.bool_]) -> NDArray[np.int64]:
     return np.array(walk(len(is_data).bit_length() - 1, 0), dtype=np.int64)
 
 
-@njit(cache=True)
+@kernel()
 def transform(bits: NDArray) -> None:
     """Multiply each column of the contiguous [length, M] by F^⊗m, its own inverse, in place."""
     flat = bits.reshape(-1)
@@ -43,7 +44,7 @@ def transform(bits: NDArray) -> None:
         half *= 2
 
 
-@njit(cache=True, fastmath=True, inline="always")
+@kernel(fastmath=True, inline="always")
 def _left(llrs: NDArray, half: int, alive: int) -> None:
     """f(a, b) = sign(a·b)·min(|a|, |b|). A node of 2^s positions keeps its LLRs from row 2^s."""
     for i in range(half):
@@ -53,7 +54,7 @@ def _left(llrs: NDArray, half: int, alive: int) -> None:
             child[path] = max(min(a, b), -max(a, b))
 
 
-@njit(cache=True, fastmath=True, inline="always")
+@kernel(fastmath=True, inline="always")
 def _right(llrs: NDArray, bits: NDArray, origin: NDArray, half: int, alive: int) -> None:
     """g(a, b, x) = b + (1 − 2x)·a, with x the left child's codeword."""
     for i in range(half):
@@ -63,7 +64,7 @@ def _right(llrs: NDArray, bits: NDArray, origin: NDArray, half: int, alive: int)
             child[path] = second[origin[path]] + sign * first[origin[path]]
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _combine(bits: NDArray, origin: NDArray, row: NDArray, half: int, alive: int) -> None:
     """(left, right) -> (left ⊕ right, right)."""
     for i in range(half):
@@ -73,7 +74,7 @@ def _combine(bits: NDArray, origin: NDArray, row: NDArray, half: int, alive: int
             bits[i, path] = row[path]
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _fork(
     penalties: NDArray, costs: NDArray, choices: NDArray, origins: NDArray, alive: int
 ) -> int:
@@ -110,7 +111,7 @@ def _fork(
     return alive
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def decode(
     channel_llrs: NDArray, steps: NDArray, data_positions: NDArray, paths: int
 ) -> tuple[NDArray, NDArray]:

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from urabench_blocks.compiled import kernel
 from urabench_ccs.amp import Observation
 from urabench_ccs.ring import RingCode, Table, Words
 
@@ -68,7 +68,7 @@ def _best_values(scores: Table, most: int) -> NDArray[np.int64]:
     return np.take_along_axis(best, order, axis=1)
 
 
-@njit(cache=True)
+@kernel()
 def _grow(scores: NDArray, ranked: NDArray, roots: int, beam: int) -> tuple[NDArray, NDArray]:
     """Beam search from each of section 0's best values: words [roots·beam, L] and their scores.
 
@@ -111,7 +111,7 @@ def _grow(scores: NDArray, ranked: NDArray, roots: int, beam: int) -> tuple[NDAr
     return words, totals
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _holds(paths: NDArray, sums: NDArray, section: int, data: int, total: float) -> bool:
     """Whether a path at least as good ends in the same value, and so has the same future."""
     found = False

@@ -7,6 +7,9 @@ from urabench_channels.models import awgn, rayleigh
 
 __all__ = ["awgn", "rayleigh"]
 
+# Raise a plugin's revision when its outcomes change: stored frames are filed under it.
+REVISIONS = {"awgn": 1, "rayleigh": 1}
+
 
 @hookimpl
 def urabench_channels() -> dict[str, Callable[..., Channel]]:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from urabench_blocks.compiled import kernel
 from urabench_fasura.layout import Layout
 from urabench_fasura.pilots import QUARTER_TURNS, Pilots
 
@@ -45,7 +45,7 @@ class Codebook:
         return Signatures(self.pilots.rows(indices), chips.reshape(shape), orders, cosets)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _random(index: np.uint64, counter: int) -> np.uint64:
     """64 bits from the SplitMix64 generator, at a place in its stream that the arguments fix."""
     z = np.uint64(SEED) + (index << np.uint64(32)) + np.uint64(counter)
@@ -55,7 +55,7 @@ def _random(index: np.uint64, counter: int) -> np.uint64:
     return z ^ z >> np.uint64(31)
 
 
-@njit(cache=True)
+@kernel()
 def _draw(indices: NDArray, chip_count: int, code_length: int) -> tuple[NDArray, NDArray, NDArray]:
     chips = np.empty((len(indices), chip_count), dtype=np.complex64)
     orders = np.zeros((len(indices), code_length), dtype=np.int64)

@@ -3,9 +3,10 @@
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy.linalg.blas import cherk
+
+from urabench_blocks.compiled import kernel
 
 SEED = 0xFA5
 QUARTER_TURNS = np.array([1, 1j, -1, -1j], dtype=np.complex64)
@@ -40,18 +41,18 @@ class Pilots:
         """Σ_a |p_jᴴ·y_a|² / length for every index j: [length, N] -> [count]."""
         upper = cherk(1.0, samples).T  # upper[u, t] = Σ_a y[t, a]·y[u, a]* for t ≤ u
         spectrum = _sum_by_lag(upper, self._labels, 4**self._digits)
-        for kernel in self._kernels:  # Each transforms the leading digits and moves them last.
-            spectrum = spectrum.reshape(len(kernel), -1).T @ kernel
+        for stage in self._stages:  # Each transforms the leading digits and moves them last.
+            spectrum = spectrum.reshape(len(stage), -1).T @ stage
         return spectrum.real.ravel()[: self.count] / len(self._labels)
 
     @cached_property
-    def _kernels(self) -> list[NDArray[np.complex64]]:
+    def _stages(self) -> list[NDArray[np.complex64]]:
         one_digit = QUARTER_TURNS[-np.outer(range(4), range(4)) % 4]
         pairs, single = divmod(self._digits, 2)
         return [np.kron(one_digit, one_digit)] * pairs + [one_digit] * single
 
 
-@njit(cache=True)
+@kernel()
 def _sum_by_lag(upper: NDArray, labels: NDArray, size: int) -> NDArray:
     """Entries off the diagonal count twice, for their conjugates: only real parts are used."""
     sums = np.zeros(size, dtype=np.complex64)

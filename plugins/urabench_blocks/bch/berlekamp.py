@@ -1,11 +1,12 @@
 """Hard BCH decoding: syndromes, Berlekamp-Massey and a Chien search."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from urabench_blocks.compiled import kernel
 
-@njit(cache=True, nogil=True)
+
+@kernel(nogil=True)
 def correct_words(words: NDArray, correctable: int, power: NDArray, log: NDArray) -> NDArray:
     """Correct `words` [K, length] in place; return which are codewords. Failures stay as is."""
     count, length = words.shape

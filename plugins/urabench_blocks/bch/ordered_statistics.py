@@ -6,8 +6,9 @@ as soon as it costs more than the list's last entry. Vectors over the checks are
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from urabench_blocks.compiled import kernel
 
 # A second and a third guessed error lie among so many of the weakest free positions.
 PAIR_REACH = 128
@@ -16,7 +17,7 @@ TRIPLE_REACH = 32
 COST_SPREAD = 12.0
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _eliminate(columns: NDArray, pivots: NDArray, free: NDArray) -> None:
     """Row-reduce the checks in place, taking pivots from the left. The last column is carried."""
     pivots[:] = -1
@@ -42,7 +43,7 @@ def _eliminate(columns: NDArray, pivots: NDArray, free: NDArray) -> None:
                     columns[later, byte] ^= change[byte]
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _search(
     columns: NDArray, weights: NDArray, byte_costs: NDArray, limit: float, costs: NDArray
 ) -> NDArray:
@@ -76,7 +77,7 @@ def _search(
     return guesses
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def list_words(
     llrs: NDArray, orders: NDArray, checks: NDArray, parity_bits: int, size: int, limits: NDArray
 ) -> tuple[NDArray, NDArray]:

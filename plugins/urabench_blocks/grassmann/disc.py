@@ -6,9 +6,10 @@ complex ω, and the entry is α = sqrt(tanh(|ω|²/4))·ω/|ω|: the BTDM paper'
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
+
+from urabench_blocks.compiled import kernel
 
 MAX_PART_BITS = 10
 WINDOW = 4  # Soft decisions weigh so many levels of each part.
@@ -91,7 +92,7 @@ class DiscGrid:
         )
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(nogil=True, error_model="numpy")
 def _weigh(
     entries: NDArray,
     variances: NDArray,

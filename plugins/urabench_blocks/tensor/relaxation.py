@@ -1,8 +1,9 @@
 """One block of unknowns in alternating least squares: a factor, or the channels."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from urabench_blocks.compiled import kernel
 
 # Higher values let a term's factors spin against each other, which leaves its product unchanged.
 MOMENTUM = 0.4
@@ -33,7 +34,7 @@ class Block:
         return explained
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(nogil=True, fastmath=True)
 def _relax(normal: NDArray, ridge: float, right: NDArray, solution: NDArray) -> float:
     """Returns Re⟨X, M⟩ + μ‖X‖², which at the solution is ‖Y‖² − ‖Y − Ŷ‖²."""
     modelled = np.empty_like(solution[0])
@@ -49,7 +50,7 @@ def _relax(normal: NDArray, ridge: float, right: NDArray, solution: NDArray) -> 
     return explained
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(nogil=True, fastmath=True)
 def _advance(
     solution: NDArray, value: NDArray, ahead: NDArray, steps: NDArray, moves: NDArray, norm: int
 ) -> None:
@@ -73,7 +74,7 @@ def _advance(
             moves[k] += moved / norm
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(nogil=True, fastmath=True)
 def _scale(values: NDArray, norm: int) -> np.float32:
     total = np.float32(0)
     for i in range(len(values)):

@@ -10,8 +10,9 @@ from math import prod
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from urabench_blocks.compiled import kernel
 
 
 class Terms(NamedTuple):
@@ -67,7 +68,7 @@ def _kronecker(left: NDArray, right: NDArray) -> NDArray:
     return (left[..., None] * right[:, :, None]).reshape(*left.shape[:2], size)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(nogil=True, fastmath=True)
 def _outer_sums(left: NDArray, right: NDArray, turned: NDArray, out: NDArray) -> None:
     """out[k, p] += Σ_l left[k, l, p]·right[k, l], on real views so that it vectorizes."""
     for k in range(left.shape[0]):
