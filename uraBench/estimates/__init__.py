@@ -1,1 +1,1 @@
-"""From sums over frames to estimates with intervals. The frame is the unit of every interval."""
+"""From frames to estimates with intervals. The frame is the unit of every interval."""

@@ -1,78 +1,108 @@
-"""The Eb/N0 at which an error curve meets a target."""
+"""The Eb/N0, antennas or users at which a curve meets a goal, and one scheme's gain on another."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from enum import StrEnum
-from itertools import pairwise
+from collections.abc import Mapping, Sequence
 
-from uraBench.estimates.intervals import Interval
+import numpy as np
 
+from uraBench.estimates.answer import Axis, Crossing, Status, ease, on_axis
+from uraBench.estimates.envelope import envelope, settled_points
+from uraBench.estimates.intervals import Interval, Moments
+from uraBench.estimates.locate import locate
+from uraBench.estimates.sample import CEILINGS, Goal, Measure, Method, Sample
 
-class Status(StrEnum):
-    """Of a point (the first three), or of a required Eb/N0 (all but the first)."""
-
-    COMPLETE = "complete"
-    PARTIAL = "partial"
-    FAILED = "failed"
-    FOUND = "found"
-    NOT_REACHED = "not reached in range"
-    ALREADY_MET = "already met at the lower end"
+__all__ = ["Axis", "Crossing", "Status", "gain", "required"]
 
 
-@dataclass(frozen=True)
-class Crossing:
-    """`ebn0_db` is there only when found. A limit that the data cannot set is infinite."""
-
-    status: Status
-    ebn0_db: Interval | None = None
-
-
-def crossing(curve: Mapping[float, Interval], target: float, smooth: bool = True) -> Crossing:
-    """Where the estimates, and their lower and upper limits, come down to the target.
+def required(
+    curve: Mapping[float, Sample],
+    goal: Goal,
+    axis: Axis,
+    method: Method,
+    searched: bool,
+    max_frames: int | None = None,
+) -> Crossing:
+    """The least Eb/N0, the fewest antennas or the most users that meet every target of the goal.
 
     Args:
-        curve: Eb/N0 in dB -> error rate.
-        smooth: Trust interpolation for the limits, even between a point that clearly misses
-            the target and one that clearly meets it. Otherwise those two are the limits.
+        searched: The points are those that a search visited. Only worst-case limits depend on it.
+        max_frames: That search's cap; by default the most frames that any point has.
     """
-    levels = sorted(curve)
-    clearly_met = [x for x in levels if curve[x].high <= target]
-    if clearly_met:  # What happens at still higher Eb/N0 does not undo that.
-        levels = [x for x in levels if x <= clearly_met[-1]]
-    missing = [x for x in levels if curve[x].value > target]
-    if not missing:
-        return Crossing(Status.ALREADY_MET)
-    if missing[-1] == levels[-1]:
+    points = {ease(x, axis): sample for x, sample in curve.items() if len(sample)}
+    if not points:
+        return Crossing(Status.PARTIAL)
+    if method == "worst-case" and axis == "ebn0_db":
+        most = (max_frames or max(map(len, points.values()))) if searched else None
+        parts = [_worst_case(points, *entry, most) for entry in goal.items()]
+    else:
+        parts = [locate(points, *entry, method, axis == "ebn0_db") for entry in goal.items()]
+    found = hardest(parts)
+    if found.interval is None:
+        return found
+    influence = found.influence if axis == "ebn0_db" else None
+    return Crossing(found.status, on_axis(found.interval, axis), influence)
+
+
+def hardest(parts: Sequence[Crossing]) -> Crossing:
+    """Where all of several targets are met, on a scale along which errors fall."""
+    statuses = {part.status for part in parts}
+    if Status.NOT_REACHED in statuses:
         return Crossing(Status.NOT_REACHED)
-
-    split = levels.index(missing[-1]) + 1
-    left, right = levels[split - 1], levels[split]
-    value = _between(left, curve[left].value, right, curve[right].value, target)
-
-    def blind(left: float, right: float) -> bool:
-        jumps = curve[left].low > target >= curve[right].high
-        return jumps and not (smooth and curve[right].value > 0)
-
-    low, high = -math.inf, math.inf
-    for left, right in pairwise(levels[: split + 1]):
-        if curve[left].low > target >= curve[right].low:
-            unknown = blind(left, right) or curve[right].low == 0
-            low = (
-                left
-                if unknown
-                else _between(left, curve[left].low, right, curve[right].low, target)
-            )
-    for left, right in pairwise(levels[split - 1 :]):
-        if curve[right].high <= target:
-            high = _between(left, curve[left].high, right, curve[right].high, target)
-            high = right if blind(left, right) or curve[right].value == 0 else high
-            break
-    return Crossing(Status.FOUND, Interval(value, min(low, value), max(high, value)))
+    if Status.FOUND not in statuses:
+        return Crossing(Status.ALREADY_MET)
+    bounded = [(part.interval, part.influence) for part in parts if part.interval]
+    joint = Interval(*map(max, zip(*(interval for interval, _ in bounded), strict=True)))
+    # Frames can be paired only where one target decides all of the interval.
+    influence = next((influence for interval, influence in bounded if interval == joint), None)
+    return Crossing(Status.FOUND, joint, influence)
 
 
-def _between(left: float, above: float, right: float, below: float, target: float) -> float:
-    """Linear in log(error rate), or in the rate itself where that falls to zero."""
-    if below <= 0:
-        return left + (right - left) * (1 - target / above)
-    return left + (right - left) * math.log(above / target) / math.log(above / below)
+def _worst_case(
+    curve: Mapping[float, Sample], measure: Measure, target: float, max_frames: int | None
+) -> Crossing:
+    """`max_frames` is None for a sweep."""
+    errors, ceiling = {x: Moments.of(s.rates(measure)) for x, s in curve.items()}, CEILINGS[measure]
+    levels = settled_points(errors, target, ceiling, max_frames) if max_frames else errors
+    return envelope({x: errors[x].interval(ceiling) for x in levels}, target, smooth=not max_frames)
+
+
+def gain(worse: Crossing, better: Crossing, axis: Axis, paired: bool) -> Interval:
+    """Positive if `better` needs less Eb/N0 or fewer antennas, or serves more users.
+
+    This is MOVER (Zou and Donner, 2008), with the correlation of the two estimates if both
+    schemes met the same frames.
+
+    Raises:
+        ValueError: One of the two was not found.
+    """
+    if worse.interval is None or better.interval is None:
+        raise ValueError("a gain needs two crossings that were found")
+    more, less = worse.interval, better.interval
+    if axis != "ebn0_db":
+        value, low, high = less - more if axis == "active_users" else more - less
+        return Interval(value, float(np.floor(low)), float(np.ceil(high)))
+    if not paired or worse.influence is None or better.influence is None:
+        return more - less
+    correlation = _correlation(worse.influence, better.influence)
+
+    def margin(first: float, second: float) -> float:
+        if math.isinf(first + second):
+            return math.inf
+        return math.sqrt(max(first**2 + second**2 - 2 * correlation * first * second, 0))
+
+    value = more.value - less.value
+    return Interval(
+        value,
+        value - margin(more.value - more.low, less.high - less.value),
+        value + margin(more.high - more.value, less.value - less.low),
+    )
+
+
+def _correlation(first: np.ndarray, second: np.ndarray) -> float:
+    """Shrunk towards 0 where few frames carry it, as too high a value would be too sharp."""
+    frames = min(len(first), len(second))
+    products = first[:frames] * second[:frames]
+    if not products.any():
+        return 0.0
+    carriers = float(np.abs(products).sum() ** 2 / (products @ products))
+    return float(np.clip(products.sum(), -1, 1)) * carriers / (carriers + 1)

@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
+import numpy as np
 from scipy.special import betaincinv
 
 TAIL = 0.025
@@ -38,6 +39,12 @@ class Moments:
     total: float
     squares: float
     largest: float
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> Self:
+        values = np.asarray(values, float)
+        largest = np.abs(values).max(initial=0)
+        return cls(len(values), float(values.sum()), float(values @ values), float(largest))
 
     @classmethod
     def from_summary(cls, count: int, mean: float, deviation: float, largest: float) -> Self:

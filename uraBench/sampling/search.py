@@ -1,113 +1,210 @@
-"""Finding the Eb/N0 that a target requires, with most frames spent near the crossing."""
+"""Finding where a curve meets a goal, with frames spent where they narrow the answer."""
 
 import math
-from collections.abc import Generator
-from typing import TypeVar
 
-from uraBench.estimates.crossing import Crossing, crossing
-from uraBench.estimates.intervals import TAIL, Moments
-from uraBench.sampling.stopping import Request
-from uraBench.scenario.model import Search, Stop
-from uraBench.scenario.values import tidy_decibels
+from uraBench.estimates.answer import ease
+from uraBench.estimates.crossing import Status, required
+from uraBench.estimates.intervals import Interval
+from uraBench.estimates.locate import STEEPEST
+from uraBench.estimates.rates import rate_intervals
+from uraBench.estimates.sample import Sample
+from uraBench.sampling.bracketing import bracket
+from uraBench.sampling.quest import Quest
+from uraBench.sampling.stopping import Rule, Steps
 
-_Result = TypeVar("_Result")
-Steps = Generator[Request, Moments, _Result]
+__all__ = ["Quest", "search"]
 
-# A point is looked at several times, so it must be clearer than 95% to be left early.
-_EARLY_TAIL = 0.005
+# Fewer frames than this say too little of their own spread for a search to end on them.
+_ENOUGH = 10
+
+# From one round to the next, frames grow by a factor between these.
+_SLOWEST, _FASTEST = 1.3, 4.0
+
+# Scouting ends when the errors on both sides of the crossing are within this ratio.
+_CLOSE = 2.5
 
 
-class Searcher:
-    """Works on a lattice of spacing `tolerance_db`, whose points 0 and `last` end the range.
-
-    Point −1 counts as missing the target and point `last` + 1 as meeting it.
-    """
-
-    def __init__(self, search: Search, stop: Stop, ceiling: float) -> None:
-        assert search.range_db
-        self.lowest, self.highest = search.range_db
-        self.spacing, self.target = search.tolerance_db, search.target
-        self.last = math.ceil((self.highest - self.lowest) / self.spacing - 1e-9)
-        self.fewest, self.most = stop.fewest, stop.most
-        self.ceiling = ceiling
-        self.seen: dict[int, Moments] = {}
-
-    def run(self) -> Steps[Crossing]:
-        """Bisect on few frames; follow the crossing as the frames double; then set its limits."""
-        frames = self.fewest
-        miss = yield from self._bisect(-1, self.last + 1, frames)
-        while frames < self.most:
-            frames = min(2 * frames, self.most)
-            miss = yield from self._follow(miss, frames)
-        if 0 <= miss < self.last:
-            yield from self._find_limit(miss, -1)
-            if self._side(Moments(self.most, 0, 0, 0), TAIL):  # Else no point could prove it.
-                yield from self._find_limit(miss + 1, +1)
-        curve = {
-            self._ebn0_db(point): error.interval(self.ceiling)
-            for point, error in self.seen.items()
-            if self._is_final(point) and not self._contradicts(point, miss)
-        }
-        return crossing(curve, self.target, smooth=False)
-
-    def _bisect(self, miss: int, meet: int, frames: int) -> Steps[int]:
-        """-> a point that misses the target, and whose upper neighbour meets it."""
-        while meet - miss > 1:
-            middle = (miss + meet) // 2
-            if (yield from self._misses(middle, frames)):
-                miss = middle
-            else:
-                meet = middle
-        return miss
-
-    def _follow(self, miss: int, frames: int) -> Steps[int]:
-        meet, stride = miss + 1, 1
-        while not (yield from self._misses(miss, frames)):
-            miss, meet, stride = max(miss - stride, -1), miss, 2 * stride
-        while (yield from self._misses(meet, frames)):
-            miss, meet, stride = meet, min(meet + stride, self.last + 1), 2 * stride
-        return (yield from self._bisect(miss, meet, frames))
-
-    def _find_limit(self, start: int, side: int) -> Steps[None]:
-        """Step away from the crossing until a point lies clearly on its side of the target."""
-        end = self.last if side > 0 else 0
-        point, distance = start, 0
-        while not (yield from self._proves(point, side)) and point != end:
-            distance = max(distance + 1, round(1.5 * distance))
-            point = min(max(start + side * distance, 0), self.last)
-
-    def _proves(self, point: int, side: int) -> Steps[bool]:
-        frames = max(self.fewest, self.most // 8)
+def search(quest: Quest, rule: Rule) -> Steps[Status]:
+    """The answer is `required` of all the points visited, and this returns its status."""
+    if rule.method == "sampling" or quest.axis != "ebn0_db":
+        return (yield from _Searcher(quest, rule).run())
+    curve: dict[float, Sample] = {}
+    steps = bracket(quest, rule)
+    try:
+        request = next(steps)
         while True:
-            yield from self._misses(point, frames)
-            error = self.seen[point]
-            if self._is_final(point):
-                return self._side(error, TAIL) == side
-            if self._side(error.scaled_to(self.most), TAIL) != side:
-                return False  # Unlikely to get there: a point further out is the better bet.
-            frames = min(2 * error.count, self.most)
+            samples = yield request
+            curve |= samples
+            request = steps.send(samples)
+    except StopIteration:
+        return required(curve, quest.goal, quest.axis, rule.method, True, rule.most).status
 
-    def _misses(self, point: int, frames: int) -> Steps[bool]:
-        if not 0 <= point <= self.last:
-            return point < 0
-        if point not in self.seen or (
-            self.seen[point].count < frames and not self._is_final(point)
-        ):
-            self.seen[point] = yield Request(self._ebn0_db(point), frames)
-        return self.seen[point].mean > self.target
 
-    def _is_final(self, point: int) -> bool:
-        error = self.seen[point]
-        return error.count == self.most or self._side(error, _EARLY_TAIL) != 0
+class _Searcher:
+    """Works on the points of the lattice, from 0 (the hardest) to `last` (the easiest)."""
 
-    def _contradicts(self, point: int, miss: int) -> bool:
-        """On the wrong side of the bracket by chance, or because the curve is not monotone."""
-        return (self.seen[point].mean > self.target) != (point <= miss)
+    def __init__(self, quest: Quest, rule: Rule) -> None:
+        self.quest, self.rule, self.last = quest, rule, quest.last
+        self.seen: dict[int, Sample] = {}
+        # Each point's error over its target, for the measure that fares worst.
+        self.excess: dict[int, Interval] = {}
 
-    def _side(self, error: Moments, tail: float) -> int:
-        """−1 if it clearly misses the target, +1 if it clearly meets it, and 0 if in doubt."""
-        interval = error.interval(self.ceiling, tail=tail)
-        return (interval.high <= self.target) - (interval.low > self.target)
+    def run(self) -> Steps[Status]:
+        """Scout on few frames; then raise the frames around the crossing, round by round."""
+        quest, rule = self.quest, self.rule
+        yield from self._scout()
+        frames = rule.fewest
+        while True:
+            curve = {quest.x(point): sample for point, sample in self.seen.items()}
+            found = required(curve, quest.goal, quest.axis, rule.method, searched=True)
+            if (
+                found.interval
+                and frames >= min(_ENOUGH, rule.most)
+                and self._is_narrow(found.interval)
+            ):
+                return found.status
+            wanted: dict[int, int] = {}
+            was_at_cap = False
+            while not wanted and not was_at_cap:
+                was_at_cap = frames == rule.most
+                before, frames = frames, self._grown(frames, found.interval)
+                if found.interval:
+                    wanted = self._around(found.interval, before, frames)
+                else:
+                    wanted = self._at_end(found.status, frames)
+            if not wanted:
+                return found.status
+            yield from self._visit(wanted)
 
-    def _ebn0_db(self, point: int) -> float:
-        return tidy_decibels(min(self.lowest + point * self.spacing, self.highest))
+    def _scout(self) -> Steps[None]:
+        """Cut the range in three, until the crossing lies between two close points."""
+        miss, meet = -1, self.last + 1
+        while meet - miss > 1 and not self._are_close(miss, meet):
+            if miss >= 0 and meet > self.last:
+                # Failing frames are slow, so learn early whether anything in range succeeds.
+                probes = {self._part_way(miss, meet, 1 / 2), self.last}
+            else:
+                probes = {self._part_way(miss, meet, share) for share in (1 / 3, 2 / 3)}
+            yield from self._visit(dict.fromkeys(probes, self.rule.fewest))
+            meet = min((point for point in probes if self.excess[point].value <= 1), default=meet)
+            miss = max((point for point in probes if point < meet), default=miss)
+
+    def _are_close(self, miss: int, meet: int) -> bool:
+        if miss < 0 or meet > self.last:
+            return False
+        return self.excess[miss].value <= _CLOSE * self.excess[meet].value
+
+    def _part_way(self, miss: int, meet: int, share: float) -> int:
+        """A point strictly between the two: in dB, or in the ratio of whole numbers."""
+        if self.quest.axis == "ebn0_db":
+            position = miss + share * (meet - miss)
+        else:
+            ends = (self.quest.x(point) for point in (max(miss, 0), min(meet, self.last)))
+            start, end = (abs(ease(x, self.quest.axis)) for x in ends)
+            position = self.quest.position(math.exp(start + share * (end - start)))
+        return min(max(round(position), miss + 1), meet - 1)
+
+    def _is_narrow(self, answer: Interval) -> bool:
+        return self.quest.width is not None and answer.high - answer.low <= self.quest.width
+
+    def _grown(self, frames: int, answer: Interval | None) -> int:
+        """Aims a little short of the frames that the width calls for, as few frames inflate it."""
+        growth = _FASTEST
+        if answer and self.quest.width:
+            shortfall = (answer.high - answer.low) / self.quest.width
+            growth = min(max(0.8 * shortfall**2, _SLOWEST), _FASTEST if shortfall < math.inf else 2)
+        return min(max(math.ceil(frames * growth), _ENOUGH), self.rule.most)
+
+    def _at_end(self, status: Status, frames: int) -> dict[int, int]:
+        """No crossing so far. The end of the range must bear that out."""
+        end = self.last if status == Status.NOT_REACHED else 0
+        if end not in self.seen:
+            inner = (max if end else min)(self.seen)
+            return dict.fromkeys({end, (inner + end) // 2} - {inner}, self.rule.fewest)
+        if self._side(end) == (-1 if end else +1):
+            # A few frames that happened to meet the goal are outvoted, not trusted.
+            return {}
+        return self._lacking({end: frames})
+
+    def _around(self, answer: Interval, before: int, frames: int) -> dict[int, int]:
+        """The points on both sides of the estimate, and beyond them if its limits lie there."""
+        centre = self.quest.position(answer.value)
+        low, high = sorted(map(self.quest.position, answer[1:]))
+        if self.quest.axis != "ebn0_db":  # The crossing lies just short of the whole answer.
+            centre, low = centre - 0.5, low - 1
+        # Points much closer than the interval is wide would only chase its noise.
+        half = min(centre - low, high - centre) * math.sqrt(before / frames)
+        half = min(half, max(self._stretch(centre) / 2, 0.5))
+        stride = 2 ** max(math.floor(math.log2(max(2 * half, 1))), 0)
+        left = min(max(math.ceil(centre / stride - 1) * stride, 0), self.last)
+        right = min(left + stride, self.last)
+        pair = self._lacking({left: frames, right: frames})
+        if pair and before < self.rule.most:
+            return pair
+        return (
+            pair
+            | self._flank(left, -stride, low, frames)
+            | self._flank(right, stride, high, frames)
+        )
+
+    def _stretch(self, centre: float) -> int:
+        """How far apart the nearest points are that lie well above and well below the goal."""
+        off = [p for p, excess in self.excess.items() if not 2 / 3 < excess.value < 3 / 2]
+        left = max((point for point in off if point < centre), default=0)
+        return min((point for point in off if point >= centre), default=self.last) - left
+
+    def _flank(self, start: int, stride: int, limit: float, frames: int) -> dict[int, int]:
+        """The nearest point outward from `start` that lacks frames and could pull in the limit."""
+        point, distance = start, 1
+        while (limit - point) * stride > 1e-6 and 0 < point < self.last:
+            if stride > 0 and point in self.seen and self.excess[point].value == 0:
+                break  # No point can do better than no errors.
+            point = min(max(start + distance * stride, 0), self.last)
+            is_inside = (limit - point) * stride > 1e-6
+            if (is_inside or self.quest.width is not None) and (
+                more := self._lacking({point: frames})
+            ):
+                return more
+            distance *= 2
+        return {}
+
+    def _lacking(self, wanted: dict[int, int]) -> dict[int, int]:
+        """Leaves out what is there already, and points too far from the goal to be of use."""
+        lacking = {}
+        for point, frames in wanted.items():
+            have = len(self.seen.get(point, ()))
+            if have >= frames or (have and self._is_remote(point)):
+                continue
+            # Beside a cliff, a few frames may show that a point is remote.
+            is_risky = not have or self.excess[point].value > math.exp(STEEPEST / 2)
+            if is_risky and self._beside_cliff(point):
+                frames = min(frames, max(self.rule.fewest, round(_FASTEST * have)))
+            lacking[point] = frames
+        return lacking
+
+    def _beside_cliff(self, point: int) -> bool:
+        harder = max((other for other in self.seen if other <= point), default=None)
+        return harder is None or self.excess[harder].value > math.exp(STEEPEST / 2)
+
+    def _is_remote(self, point: int) -> bool:
+        _, low, high = self.excess[point]
+        return low > math.exp(STEEPEST / 2) or (high <= 1 and self.excess[point].value == 0)
+
+    def _side(self, point: int) -> int:
+        """−1 if it clearly misses the goal, +1 if it clearly meets it, and 0 if in doubt."""
+        return (self.excess[point].high <= 1) - (self.excess[point].low > 1)
+
+    def _visit(self, wanted: dict[int, int]) -> Steps[None]:
+        samples = yield {self.quest.x(point): wanted[point] for point in sorted(wanted)}
+        self.seen |= {point: samples[self.quest.x(point)] for point in wanted}
+        curve = {float(point): sample for point, sample in self.seen.items()}
+        measures = [
+            (rate_intervals(curve, measure, self.rule.method), target)
+            for measure, target in self.quest.goal.items()
+        ]
+        self.excess = {
+            point: Interval(
+                *(max(m[point][i] / target for m, target in measures) for i in range(3))
+            )
+            for point in self.seen
+        }

@@ -2,30 +2,40 @@
 
 import math
 from collections.abc import Generator
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import TypeVar
 
-from uraBench.estimates.intervals import Moments
-from uraBench.scenario.model import Stop
+from uraBench.estimates.rates import rate_intervals
+from uraBench.estimates.sample import Measure, Method, Sample
+
+# Point -> it wants its frames 0 to this number − 1.
+Request = dict[float, int]
+
+_Result = TypeVar("_Result")
+Steps = Generator[Request, dict[float, Sample], _Result]
 
 # Few looks keep the intervals honest and the batches large, at 12% more frames on average.
 _GROWTH = 1.25
 
 
-class Request(NamedTuple):
-    """Frames 0 to `frames` − 1."""
+@dataclass(frozen=True)
+class Rule:
+    """A point's frames before the first decision, and at most."""
 
-    ebn0_db: float
-    frames: int
+    fewest: int
+    most: int
+    relative_width: float | None
+    method: Method
 
 
-def sample_point(ebn0_db: float, stop: Stop, ceiling: float) -> Generator[Request, Moments, None]:
+def sample_point(x: float, rule: Rule, measure: Measure) -> Steps[None]:
     """Go on until the interval's width is at most `relative_width` times the estimate."""
-    frames = stop.fewest if stop.relative_width else stop.most
+    frames = rule.fewest if rule.relative_width else rule.most
     while True:
-        error = (yield Request(ebn0_db, frames)).interval(ceiling)
-        if (
-            frames == stop.most
-            or error.high - error.low <= (stop.relative_width or 0) * error.value
-        ):
+        point = yield {x: frames}
+        if frames >= rule.most:
             return
-        frames = min(math.ceil(frames * _GROWTH), stop.most)
+        error = rate_intervals(point, measure, rule.method)[x]
+        if error.high - error.low <= (rule.relative_width or 0) * error.value:
+            return
+        frames = min(math.ceil(frames * _GROWTH), rule.most)

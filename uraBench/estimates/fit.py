@@ -1,0 +1,150 @@
+"""A crossing from a smooth curve through the points near it.
+
+The curve is y(x) = logit(rate) − logit(target): a straight line, plus a random bend. Kriging
+gives its best linear estimate ŷ(x) = Σ λᵢ(x)·yᵢ, which pools points that lie close together and
+interpolates between those that do not. Its limits combine those of the points, with the
+correlation that their common frames show, and the bend that the points leave unknown. The
+interval holds each x at which these limits hold 0.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logit
+
+from uraBench.estimates.intervals import Interval
+
+_Z = 1.96
+
+# With u = slope·x, the bend is c·u² and an integrated Wiener process of covariance σ²·|u − u′|³.
+_CURVATURE_SD = 0.08
+_WIGGLE_VARIANCE = 0.001
+
+# The bend is scaled up by one of these variances if the points speak against a gentle one.
+_ROUGHNESS = np.array([1.0, 4.0, 16.0, 64.0, 256.0])
+
+# The curve is evaluated at so many places from each point to the next.
+_STEPS = 16
+
+
+class Fit(NamedTuple):
+    """A limit that lies beyond the fitted points is infinite."""
+
+    interval: Interval
+    influence: np.ndarray
+
+
+def fit_crossing(
+    places: np.ndarray,
+    intervals: Sequence[Interval],
+    rates: Sequence[np.ndarray],
+    target: float,
+    bracket: int,
+    paired: bool,
+) -> Fit | None:
+    """None if the fitted curve does not fall through the target.
+
+    Args:
+        places: Ascending, [P]. Each point's rate is strictly between 0 and 1.
+        rates: For each point, those of its frames.
+        bracket: The crossing is expected between this point and the next.
+        paired: Frames of equal index are the same frame.
+    """
+    y, low, high = (logit(np.clip(intervals, 1e-12, 1 - 1e-4)) - logit(target)).T
+    below, above = y - low, high - y
+    errors = (below + above) / (2 * _Z)
+    frames = np.array([len(values) for values in rates])
+    u = _natural_scale(places, y, errors, bracket)
+
+    # The weights assume a correlation, as they would exploit the noise in a measured one.
+    overlap = np.sqrt(np.minimum.outer(frames, frames) / np.maximum.outer(frames, frames))
+    assumed = 0.8 * paired * overlap * np.exp(-np.abs(u[:, None] - u) / 3)
+    np.fill_diagonal(assumed, 1)
+    steps = np.arange((len(u) - 1) * _STEPS + 1) / _STEPS
+    grid = np.interp(steps, np.arange(len(u)), u)
+    weights, unknown = _krige(u, y, assumed * np.outer(errors, errors), grid)  # [G, P], [G]
+
+    scores = _scores(rates) if paired else np.zeros((len(u), 0))
+    correlation = _correlation(scores, frames, overlap) if paired else np.eye(len(u))
+
+    def variance(margins: np.ndarray) -> np.ndarray:
+        """MOVER for a linear combination, given each point's margin at each place, [G, P]."""
+        terms = weights * margins / _Z
+        return np.maximum(((terms @ correlation) * terms).sum(axis=1), 0) + unknown
+
+    curve = weights @ y
+    lower = curve - _Z * np.sqrt(variance(np.where(weights > 0, below, above)))
+    upper = curve + _Z * np.sqrt(variance(np.where(weights > 0, above, below)))
+    falls = np.flatnonzero((curve[:-1] > 0) & (curve[1:] <= 0))
+    if not len(falls):
+        return None
+    at = int(falls[np.abs(falls - (bracket + 0.5) * _STEPS).argmin()])
+    misses, meets = np.flatnonzero(lower[: at + 1] > 0), at + np.flatnonzero(upper[at:] <= 0)
+
+    x = np.interp(steps, np.arange(len(u)), places)
+    interval = Interval(
+        _root(x, curve, at),
+        _root(x, lower, misses[-1]) if len(misses) else -math.inf,
+        _root(x, upper, meets[0] - 1) if len(meets) else math.inf,
+    )
+    # The part of the variance that is not the frames' is shared with no other scheme.
+    influence = (weights[at] * errors) @ scores
+    return Fit(interval, influence / math.sqrt(variance(_Z * errors)[at] or 1.0))
+
+
+def _natural_scale(x: np.ndarray, y: np.ndarray, errors: np.ndarray, bracket: int) -> np.ndarray:
+    """u, along which y falls by about 1 for each unit, and which is 0 amid the bracket."""
+    weights = 1 / (errors**2 + (0.1 * y**2) ** 2 + 0.01)
+    centred = x - weights @ x / weights.sum()
+    slope = abs(weights @ (centred * y)) / (weights @ centred**2)
+    return max(slope, 0.1 / (x[-1] - x[0])) * (x - x[bracket : bracket + 2].mean())
+
+
+def _bend(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """The generalised covariance of the bend, [len(u), len(v)]."""
+    parabola = (_CURVATURE_SD * np.outer(u, v)) ** 2
+    return parabola + _WIGGLE_VARIANCE * np.abs(u[:, None] - v) ** 3
+
+
+def _krige(
+    u: np.ndarray, y: np.ndarray, noise: np.ndarray, grid: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """-> the weights λ, [G, P], and the variance of the bend that they miss, [G]."""
+    points, bend, to_grid = len(u), _bend(u, u), _bend(u, grid)
+    systems = np.zeros((len(_ROUGHNESS), points + 2, points + 2))
+    systems[:, :points, :points] = _ROUGHNESS[:, None, None] * bend + noise + 1e-12 * np.eye(points)
+    systems[:, points, :points] = systems[:, :points, points] = 1
+    systems[:, points + 1, :points] = systems[:, :points, points + 1] = u
+    inverses = np.linalg.inv(systems)
+
+    # −2 log of the restricted likelihood, and a price for each step in roughness.
+    misfit = inverses[:, :points, :points] @ y @ y + np.linalg.slogdet(systems)[1]
+    best = int((misfit + np.arange(len(_ROUGHNESS))).argmin())
+    wanted = np.vstack([_ROUGHNESS[best] * to_grid, np.ones_like(grid), grid])
+    weights = (inverses[best, :points] @ wanted).T
+    missed = (_CURVATURE_SD * grid**2) ** 2 + ((weights @ bend - 2 * to_grid.T) * weights).sum(1)
+    return weights, _ROUGHNESS[best] * np.maximum(missed, 0)
+
+
+def _scores(rates: Sequence[np.ndarray]) -> np.ndarray:
+    """Each point's deviations from its mean, of unit norm and padded with zeros, [P, frames]."""
+    scores = np.zeros((len(rates), max(map(len, rates))))
+    for row, values in zip(scores, rates, strict=True):
+        row[: len(values)] = values - values.mean()
+    norms = np.linalg.norm(scores, axis=1, keepdims=True)
+    return scores / np.where(norms > 1e-9, norms, np.inf)
+
+
+def _correlation(scores: np.ndarray, frames: np.ndarray, overlap: np.ndarray) -> np.ndarray:
+    """Between the points' means, [P, P]. Few common frames pull it to the most it can be."""
+    trust = 1 - 3 / (np.minimum.outer(frames, frames) + 2)
+    correlation = trust * (scores @ scores.T) + (1 - trust) * overlap
+    np.fill_diagonal(correlation, 1)
+    return correlation
+
+
+def _root(x: np.ndarray, y: np.ndarray, at: int) -> float:
+    """Where y falls through 0, between `at` and the next place."""
+    return float(x[at] + (x[at + 1] - x[at]) * y[at] / (y[at] - y[at + 1]))

@@ -1,0 +1,93 @@
+"""Where one measure meets its target, on a scale along which errors fall."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy.special import logit
+
+from uraBench.estimates.answer import Crossing, Status
+from uraBench.estimates.envelope import between
+from uraBench.estimates.fit import fit_crossing
+from uraBench.estimates.intervals import Interval
+from uraBench.estimates.rates import rate_intervals
+from uraBench.estimates.sample import Measure, Method, Sample
+
+# In logits. A curve that falls further from one point to the next may hide a step between them.
+STEEPEST = 4.0
+
+# The fit takes at most so many points on each side, and only rates below this one.
+_POINTS = 8
+_SATURATED = 0.98
+
+
+def locate(
+    curve: Mapping[float, Sample], measure: Measure, target: float, method: Method, paired: bool
+) -> Crossing:
+    """Unless it is found, the interval still holds the limit that the points do set."""
+    by_place = rate_intervals(curve, measure, method)
+    places, errors = list(by_place), list(by_place.values())
+    met = [i for i, error in enumerate(errors) if error.high <= target]
+    if met:  # What happens at still easier points does not undo that.
+        places, errors = places[: met[-1] + 1], errors[: met[-1] + 1]
+    missed = [i for i, error in enumerate(errors) if error.low > target]
+    earliest = missed[-1] + 1 if met and missed else 0
+    split = _split(errors, [len(curve[x]) for x in places], target, earliest)
+
+    # These hold for any falling curve.
+    low = max((places[i] for i in missed if i < split), default=-math.inf)
+    high = min((places[i] for i in met if i >= split), default=math.inf)
+    if split == len(places):
+        return Crossing(Status.NOT_REACHED, Interval(math.inf, low, math.inf))
+    if split == 0:
+        return Crossing(Status.ALREADY_MET, Interval(-math.inf, -math.inf, high))
+
+    left = _smooth_run(errors, range(split - 1, -1, -1), target)[::-1]
+    right = _smooth_run(errors, range(split, len(places)), target)
+    if method == "sampling" and left and right and _gap(errors, left[-1], right[0]) <= STEEPEST:
+        fit = fit_crossing(
+            np.array([places[i] for i in left + right]),
+            [errors[i] for i in left + right],
+            [curve[places[i]].rates(measure) for i in left + right],
+            target,
+            len(left) - 1,
+            paired,
+        )
+        if fit:
+            value = fit.interval.value
+            low = fit.interval.low if math.isfinite(fit.interval.low) else min(low, value)
+            high = fit.interval.high if math.isfinite(fit.interval.high) else max(high, value)
+            return Crossing(Status.FOUND, Interval(value, low, high), fit.influence)
+
+    above, below = errors[split - 1].value, errors[split].value
+    value = between(places[split - 1], above, places[split], below, target)
+    return Crossing(Status.FOUND, Interval(value, low, high))
+
+
+def _split(errors: Sequence[Interval], frames: Sequence[int], target: float, earliest: int) -> int:
+    """The first point that counts as meeting the target, so that the fewest frames disagree."""
+    rates = np.array([error.value for error in errors])
+    distances = np.abs(np.log(np.maximum(rates, 1e-300) / target))
+    votes = np.where(rates > target, 1, -1) * np.clip(distances, 1e-6, 1) * frames
+    return earliest + int(np.concatenate([[0], np.cumsum(votes[earliest:])]).argmax())
+
+
+def _smooth_run(errors: Sequence[Interval], outward: range, target: float) -> list[int]:
+    """The points on one side that a smooth curve is fitted to, from the crossing outward."""
+    run: list[int] = []
+    for i in outward:
+        rate, low, high = errors[i]
+        if not 0 < rate < _SATURATED:
+            if low <= target < high:
+                continue  # Too few frames to say anything.
+            break
+        if run and (_gap(errors, run[-1], i) > STEEPEST or len(run) == _POINTS):
+            break
+        run.append(i)
+        if abs(logit(rate) - logit(target)) > STEEPEST / 2 and not low <= target < high:
+            break
+    return run
+
+
+def _gap(errors: Sequence[Interval], first: int, second: int) -> float:
+    return abs(float(logit(errors[first].value) - logit(errors[second].value)))

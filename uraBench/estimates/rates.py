@@ -1,0 +1,72 @@
+"""Intervals for error rates, and for the difference between two schemes' rates."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Mapping, Sequence
+
+from uraBench.estimates.intervals import TAIL, Interval, Moments, paired_interval
+from uraBench.estimates.sample import CEILINGS, Measure, Method, Sample
+from uraBench.estimates.spread import Spread, difference_interval
+
+# On each side of a point, at most so many points are asked for evidence of collapses.
+_NEIGHBOURS = 3
+
+# If all frames of a point are this much worse than all of the next, a cliff lies between them.
+_CLIFF = 0.5
+
+
+def rate_intervals(
+    curve: Mapping[float, Sample], measure: Measure, method: Method, tail: float = TAIL
+) -> dict[float, Interval]:
+    """For the points of one scheme along one axis. A point without frames is left out."""
+    places = sorted(x for x in curve if len(curve[x]))
+    if method == "worst-case":
+        ceiling = CEILINGS[measure]
+        return {x: Moments.of(curve[x].rates(measure)).interval(ceiling, tail=tail) for x in places}
+
+    spreads = [Spread.of(curve[x], measure) for x in places]
+    # A point without errors shows nothing of how frames fail, so it is no one's neighbour.
+    erring = [i for i, spread in enumerate(spreads) if spread.moments.total or spread.partial]
+    intervals = {}
+    for i, spread in enumerate(spreads):
+        before, after = bisect_left(erring, i), bisect_right(erring, i)
+        sides = (
+            erring[max(before - _NEIGHBOURS, 0) : before][::-1],
+            erring[after : after + _NEIGHBOURS],
+        )
+        leaps, partials = zip(
+            *(_evidence(spread, [spreads[j] for j in side]) for side in sides), strict=True
+        )
+        intervals[places[i]] = spread.interval(max(leaps), spread.partial + sum(partials), tail)
+    return intervals
+
+
+def _evidence(point: Spread, outward: Sequence[Spread]) -> tuple[float, int]:
+    """The largest collapse, and the frames that fail in part, among the neighbours on one side.
+
+    It looks no further once it has seen as many frames as the point has.
+    """
+    leap, partial, frames, inner = 0.0, 0, 0, point
+    for neighbour in outward:
+        jump = max(neighbour.best - inner.moments.largest, inner.best - neighbour.moments.largest)
+        is_near = point.moments.mean / 2 <= inner.moments.mean <= 2 * point.moments.mean
+        leap = max(leap, 1.0 if jump > _CLIFF and is_near else neighbour.leap)
+        partial += neighbour.partial
+        frames += neighbour.moments.count
+        if frames >= point.moments.count:
+            break
+        inner = neighbour
+    return leap, partial
+
+
+def rate_difference(
+    worse: Sample, better: Sample, measure: Measure, method: Method, paired: bool = True
+) -> Interval:
+    """Worse minus better: on their common first frames, or unpaired for runs of different seeds."""
+    if not paired:
+        first, second = (rate_intervals({0: s}, measure, method)[0] for s in (worse, better))
+        return first - second
+    frames = min(len(worse), len(better))
+    differences = worse.first(frames).rates(measure) - better.first(frames).rates(measure)
+    if method == "worst-case":
+        return paired_interval(Moments.of(differences), CEILINGS[measure])
+    return difference_interval(differences, CEILINGS[measure])

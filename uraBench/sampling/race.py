@@ -1,0 +1,147 @@
+"""Choosing the best of several contenders, on far fewer frames than a full comparison takes."""
+
+import math
+from collections.abc import Generator, Iterable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from uraBench.estimates.sample import CEILINGS, Goal, Sample
+from uraBench.estimates.spread import difference_interval
+from uraBench.sampling.stopping import Rule
+
+# A contender, and an Eb/N0.
+Entry = tuple[int, float]
+
+_Result = TypeVar("_Result")
+Laps = Generator[dict[Entry, int], dict[Entry, Sample | None], _Result]
+
+# Of the full grid's frames. A search's lattice counts as `_LEVELS` levels at most.
+_SHARE = 0.2
+_LEVELS = 3
+
+# The race stays at its level while the leader's error is within this factor of the target.
+_NEAR = 2.5
+
+# A contender that is this surely behind the leader is dropped before its turn.
+_TAIL = 0.01
+
+
+def race(contenders: int, levels: Sequence[float], rule: Rule, goal: Goal) -> Laps[int | None]:
+    """Successive halving on common frames, at the Eb/N0 where the leader meets the goal.
+
+    It asks for the first frames of contenders at some of the ascending `levels`. An answer of
+    None puts that contender out. Returns the winner, the first among equals, or None if all failed.
+    """
+    return _Race(contenders, levels, rule, goal).run()
+
+
+class _Race:
+    def __init__(self, contenders: int, levels: Sequence[float], rule: Rule, goal: Goal) -> None:
+        self.levels, self.rule, self.goal = levels, rule, goal
+        self.budget = int(_SHARE * contenders * min(len(levels), _LEVELS) * rule.most)
+        self.field = list(range(contenders))  # Still racing, the best first.
+        self.dropped: list[int] = []  # The last one dropped is the first to come back.
+        self.seen: dict[Entry, Sample] = {}
+
+    def run(self) -> Laps[int | None]:
+        frames = min(self.rule.fewest, max(self.budget // (8 * max(len(self.field), 1)), 2))
+        level = yield from self._find_level(frames)
+        yield from self._lap(level, frames)
+        while self.field:
+            level, frames = yield from self._follow_leader(level, frames)
+            self._drop_clear_losers(level, frames)
+            if len(self.field) < 2:
+                break
+            stages = math.ceil(math.log2(len(self.field)))
+            spent = sum(map(len, self.seen.values()))
+            allowance = max(self.budget - spent, 0) // (stages * len(self.field))
+            goal = min(frames + allowance, self.rule.most)
+            if goal == frames and (stages == 1 or frames == self.rule.most):
+                break
+            while frames < goal and len(self.field) > 1:
+                frames = min(2 * frames, goal) if 3 * frames < goal else goal
+                yield from self._lap(level, frames)
+                self._drop_clear_losers(level, frames)
+            if not self._halve(level, frames, keep=2 ** (stages - 1)) and not allowance:
+                break
+        return self.field[0] if self.field else None
+
+    def _follow_leader(self, level: float, frames: int) -> Laps[tuple[float, int]]:
+        """Move the race if the leader is far from the goal here. -> its level and its frames."""
+        tried = {level}
+        while len(self.field) > 1 and len(self.levels) > 1:
+            if 1 / _NEAR <= self._excess(self.field[0], level, frames).mean() <= _NEAR:
+                break
+            few = min(frames, self.rule.fewest)
+            moved = yield from self._find_level(few)
+            if moved in tried:
+                break
+            level, frames = moved, few
+            tried.add(level)
+            yield from self._lap(level, frames)
+        yield from self._lap(level, frames)
+        return level, frames
+
+    def _find_level(self, frames: int) -> Laps[float]:
+        """Bisect with the leader alone, for the level where its error is nearest the target."""
+        miss, meet, excess = -1, len(self.levels), {}
+        while meet - miss > 1 and len(self.levels) > 1 and self.field:
+            middle, leader = (miss + meet) // 2, self.field[0]
+            yield from self._ask([leader], self.levels[middle], frames)
+            if leader not in self.field:
+                miss, meet, excess = -1, len(self.levels), {}
+                continue
+            # With all the frames that it has there, which may be many more.
+            excess[middle] = self._excess(leader, self.levels[middle], self.rule.most).mean()
+            miss, meet = (middle, meet) if excess[middle] > 1 else (miss, middle)
+        # Without errors, nothing tells contenders apart.
+        erring = [i for i in (miss, meet) if excess.get(i)]
+        return self.levels[min(erring, key=lambda i: abs(math.log(excess[i])), default=0)]
+
+    def _lap(self, level: float, frames: int) -> Laps[None]:
+        while any(len(self.seen.get((c, level), ())) < frames for c in self.field):
+            yield from self._ask(self.field, level, frames)
+        self.field.sort(key=lambda c: (self._score(c, level, frames), c))
+
+    def _ask(self, contenders: Iterable[int], level: float, frames: int) -> Laps[None]:
+        entries = [(contender, level) for contender in sorted(contenders)]
+        request = {entry: frames for entry in entries if len(self.seen.get(entry, ())) < frames}
+        answers = (yield request) if request else {}
+        for entry in request:
+            if (sample := answers[entry]) is None:
+                self.field.remove(entry[0])
+            else:
+                self.seen[entry] = sample
+        if not self.field and self.dropped:
+            self.field.append(self.dropped.pop())
+
+    def _drop_clear_losers(self, level: float, frames: int) -> None:
+        if len(self.field) < 2:
+            return
+        leader = self._excess(self.field[0], level, frames)
+        ceiling = max(CEILINGS[measure] / target for measure, target in self.goal.items())
+        for contender in self.field[:0:-1]:
+            behind = self._excess(contender, level, frames) - leader
+            if difference_interval(behind, ceiling, _TAIL).low > 0:
+                self.field.remove(contender)
+                self.dropped.append(contender)
+
+    def _halve(self, level: float, frames: int, keep: int) -> bool:
+        """Keeps also those that tie with the last one kept. -> whether any were dropped."""
+        if len(self.field) <= keep:
+            return True
+        cutoff = self._score(self.field[keep - 1], level, frames)
+        behind = [c for c in self.field if self._score(c, level, frames) > cutoff]
+        self.field = self.field[: len(self.field) - len(behind)]
+        self.dropped += behind[::-1]
+        return bool(behind)
+
+    def _score(self, contender: int, level: float, frames: int) -> float:
+        return round(float(self._excess(contender, level, frames).mean()), 12)
+
+    def _excess(self, contender: int, level: float, frames: int) -> np.ndarray:
+        """Each frame's error over its target, for the measure that fares worst, [frames]."""
+        sample = self.seen[contender, level].first(frames)
+        excesses = [sample.rates(measure) / target for measure, target in self.goal.items()]
+        return max(excesses, key=lambda excess: float(excess.mean()))
