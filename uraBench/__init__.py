@@ -26,10 +26,11 @@ if TYPE_CHECKING:
     from uraBench.results.tables import Results as Results
     from uraBench.results.tables import load_results as load_results
     from uraBench.running.run import run as run
+    from uraBench.running.tuning import tune as tune
     from uraBench.scenario.model import Scenario as Scenario
     from uraBench.simulation.frame import Frame as Frame
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names load on first use, so that `urabench --help` and the workers import only what they need.
 _EXPORTS = {
@@ -42,6 +43,7 @@ _EXPORTS = {
     "results.comparison": ["Comparison", "compare"],
     "results.tables": ["Results", "load_results"],
     "running.run": ["run"],
+    "running.tuning": ["tune"],
     "scenario.model": ["Scenario"],
     "simulation.frame": ["Frame"],
 }

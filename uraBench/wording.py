@@ -2,6 +2,10 @@
 
 import difflib
 import math
+import re
+import shlex
+import subprocess
+import sys
 from collections.abc import Iterable, Sequence
 
 
@@ -21,13 +25,13 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def series(items: Iterable[object]) -> str:
+def series(items: Iterable[object], word: str = "and") -> str:
     """
     >>> series([25, 50, 100])
     '25, 50 and 100'
     """
     *head, last = map(str, items)
-    return f"{', '.join(head)} and {last}" if head else last
+    return f"{', '.join(head)} {word} {last}" if head else last
 
 
 def few(items: Sequence[object]) -> str:
@@ -37,6 +41,33 @@ def few(items: Sequence[object]) -> str:
     """
     shown = items if len(items) <= 5 else [*items[:4], f"{len(items) - 4} more"]
     return series(shown) if shown else ""
+
+
+def rough_time(seconds: float) -> str:
+    """
+    >>> rough_time(0.2), rough_time(100), rough_time(1000), rough_time(10_000)
+    ('1 s', '100 s', '17 min', '2.8 h')
+    """
+    if seconds < 120:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
+
+
+def command_line(words: Iterable[str]) -> str:
+    """Quoted so that cmd, PowerShell and POSIX shells all take it, as far as that can be done.
+
+    >>> print(command_line(["urabench", "replay", "--scheme=BTDM, 2 SC"]))
+    urabench replay "--scheme=BTDM, 2 SC"
+    """
+
+    def quoted(word: str) -> str:
+        if re.fullmatch(r"[\w./:=+-]+", word):
+            return word
+        if not re.search(r'["$`\\!%]', word):
+            return f'"{word}"'
+        return subprocess.list2cmdline([word]) if sys.platform == "win32" else shlex.quote(word)
+
+    return " ".join(map(quoted, words))
 
 
 def over_budget(energy: float, what: str) -> str:

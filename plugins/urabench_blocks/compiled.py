@@ -26,12 +26,12 @@ def kernel(**options: Any) -> Callable[[Any], Any]:
     def compile_lazily(function: Any) -> Any:
         version = _version(function)
         folder = _cache_folder(Path(function.__code__.co_filename).parent)
-        usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-        numba.config.CACHE_DIR = str(folder / version) if folder else ""  # type: ignore[attr-defined]
+        usual = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder / version) if folder else ""
         try:
             compiled = numba.njit(cache=folder is not None, **options)(function)
         finally:
-            numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+            numba.config.CACHE_DIR = usual
         _versions[compiled] = version
         return compiled
 

@@ -2,15 +2,11 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from uraBench import __version__
-from uraBench.cli.console import Exit, Program, complain
-
-if TYPE_CHECKING:
-    from uraBench.results.tables import Results
+from uraBench.cli.console import Exit, Program, again_with_workers_hash_seed
 
 _PATH = click.Path(path_type=Path, readable=False)
 _overrides = click.option(
@@ -19,6 +15,12 @@ _overrides = click.option(
     multiple=True,
     metavar="KEY=VALUE",
     help="Override a key, such as stop.frames=20 or scheme.BTDM.rank=3. May be repeated.",
+)
+
+
+_workers = click.option("--workers", type=int, metavar="N", help="[default: one for each core]")
+_scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler instead."
 )
 
 
@@ -35,51 +37,71 @@ def main() -> None:
 @main.command()
 @click.argument("scenario")
 @click.option("--out", type=_PATH, metavar="DIR", help="[default: reports/<scenario name>]")
-@click.option("--workers", type=int, metavar="N", help="[default: one for each core]")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+@_workers
+@_scheduler
 @_overrides
+@click.option("--dry-run", is_flag=True, help="Only show the work to do, and estimate its time.")
 def run(
     scenario: str,
     out: Path | None,
     workers: int | None,
     scheduler: str | None,
     overrides: tuple[str, ...],
+    dry_run: bool,
 ) -> None:
     """Simulate a scenario and write its report.
 
     Frames that are stored already are not simulated again. A scenario that names a plugin file
     runs that code.
     """
+    from uraBench.cli.summaries import show_rehearsal, show_results
+    from uraBench.running.rehearsal import rehearse
     from uraBench.running.run import run
 
+    if dry_run:
+        show_rehearsal(rehearse(scenario, out, workers, scheduler, overrides))
+        return
     results = run(
         scenario, out, workers=workers, scheduler=scheduler, overrides=overrides, progress=True
     )
-    _summarise(results)
+    show_results(results)
     sys.exit(Exit.OK if results.ok else Exit.FAILED)
 
 
 @main.command()
-@click.argument("folder", metavar="DIR", type=_PATH)
-def report(folder: Path) -> None:
-    """Draw a run's report again, without simulating."""
+@click.argument("scenario")
+@click.option("--out", type=_PATH, metavar="FILE", help="[default: <scenario name>-tuned.toml]")
+@click.option("--seed", type=int, help="Of the races. [default: the scenario's + 1000]")
+@_workers
+@_scheduler
+@_overrides
+def tune(
+    scenario: str,
+    out: Path | None,
+    seed: int | None,
+    workers: int | None,
+    scheduler: str | None,
+    overrides: tuple[str, ...],
+) -> None:
+    """Race the swept options, and write a scenario with the winners."""
+    from uraBench.cli.summaries import show_tuning
+    from uraBench.running.tuning import tune
+
+    crew = {"workers": workers, "scheduler": scheduler, "progress": True}
+    show_tuning(tune(scenario, out, seed=seed, overrides=overrides, **crew))  # type: ignore[arg-type]
+
+
+@main.command()
+@click.argument("folders", metavar="DIR...", type=_PATH, nargs=-1, required=True)
+@click.option("--out", type=_PATH, metavar="DIR", help="For one report of several folders.")
+def report(folders: tuple[Path, ...], out: Path | None) -> None:
+    """Draw a run's report again, or one of several runs, without simulating."""
+    from uraBench.cli.summaries import show_results
     from uraBench.report.publish import redraw
 
-    results = redraw(folder)
-    _summarise(results)
+    results = redraw(*folders, out=out)
+    show_results(results)
     sys.exit(Exit.FAILED if results.failures else Exit.OK)
-
-
-def _summarise(results: "Results") -> None:
-    from uraBench.report.finding import alerts, finding
-    from uraBench.report.provenance import failures_by_scheme
-
-    for message, _, command in failures_by_scheme(results):
-        complain("error", f"{message}\n  replay: {command}")
-    for alert in alerts(results):
-        complain("warning", alert)
-    click.echo(finding(results))
-    click.echo(f"Report: {click.format_filename(results.folder / 'report.html')}")
 
 
 @main.command()
@@ -118,22 +140,10 @@ def list_plugins(plugin: str | None) -> None:
 @_overrides
 def check(scenario: str, overrides: tuple[str, ...]) -> None:
     """Check that each scheme keeps the plugin contract."""
+    from uraBench.cli.summaries import show_verdicts
     from uraBench.conformance.verdicts import scenario_verdicts
-    from uraBench.wording import count
 
-    failed, scheme = 0, None
-    for verdict in scenario_verdicts(scenario, overrides):
-        if verdict.scheme != scheme:
-            click.echo(scheme := verdict.scheme)
-        failed += verdict.status == "failed"
-        status = (
-            click.style("FAILED ", fg="red")
-            if verdict.status == "failed"
-            else f"{verdict.status:7}"
-        )
-        click.echo(f"  {status} {verdict.check}{verdict.advice and ': '}{verdict.advice}")
-    click.echo(f"{count(failed, 'check')} failed." if failed else "All checks passed.")
-    sys.exit(Exit.FAILED if failed else Exit.OK)
+    sys.exit(Exit.OK if show_verdicts(scenario_verdicts(scenario, overrides)) else Exit.FAILED)
 
 
 @main.command()
@@ -174,11 +184,22 @@ def scenarios(name: str | None, folder: Path) -> None:
 @main.command()
 @click.argument("source", metavar="DIR_OR_SCENARIO", type=_PATH)
 @click.option("--scheme", required=True, metavar="NAME")
-@click.option("--users", type=int, required=True, metavar="K")
+@click.option("--users", type=float, required=True, metavar="K")
 @click.option("--ebn0", type=float, required=True, metavar="DB")
 @click.option("--frame", type=click.IntRange(0), default=0, metavar="INDEX", help="[default: 0]")
+@click.option("--at", multiple=True, metavar="KEY=VALUE", help="The value of another swept key.")
+@click.option("--after", type=click.IntRange(0), default=0, metavar="N", help="Run N frames first.")
 @click.option("--pdb", "debug", is_flag=True, help="Open the debugger where the frame fails.")
-def replay(source: Path, scheme: str, users: int, ebn0: float, frame: int, debug: bool) -> None:
+def replay(
+    source: Path,
+    scheme: str,
+    users: float,
+    ebn0: float,
+    frame: int,
+    at: tuple[str, ...],
+    after: int,
+    debug: bool,
+) -> None:
     """Run one frame in this process, for a debugger."""
     import faulthandler
     import pdb
@@ -187,9 +208,11 @@ def replay(source: Path, scheme: str, users: int, ebn0: float, frame: int, debug
     from uraBench.errors import InputError
     from uraBench.running.replay import replay
 
+    again_with_workers_hash_seed()
+    others = {key: value for key, _, value in (pair.partition("=") for pair in at)}
     faulthandler.enable(sys.__stderr__ or sys.stderr)
     try:
-        outcome = replay(source, scheme, users, ebn0, frame)
+        outcome = replay(source, scheme, users, ebn0, frame, others, after)
     except InputError:
         raise
     except (Exception, SystemExit) as error:  # Here the traceback is what was asked for.

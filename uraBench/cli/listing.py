@@ -14,10 +14,11 @@ from rich.text import Text
 
 from uraBench.cli.console import complain
 from uraBench.errors import InputError
+from uraBench.freezing.freezer import Freezer
 from uraBench.hooks import Factory
 from uraBench.loading.address import address_of
 from uraBench.loading.options import REQUIRED, Option, signature_of
-from uraBench.loading.plugin import as_json
+from uraBench.loading.plugin import LoadedCode, as_json
 from uraBench.loading.registry import Registry, discover
 from uraBench.scenario.document import read_document
 from uraBench.scenario.shipped import shipped_scenarios
@@ -28,22 +29,26 @@ def show_plugins() -> None:
     offers = [offer for _, rivals in sorted(_registry().offers.items()) for offer in rivals]
     offers.sort(key=lambda offer: offer.kind != "scheme")
     rows = ([o.name, o.kind, o.distribution, _summary(o.factory)] for o in offers)
-    _print_table(["plugin", "kind", "from", "what it is"], rows)
+    print_table(["plugin", "kind", "from", "what it is"], rows)
 
 
 def show_options(reference: str) -> None:
     registry = _registry()
     if ":" in reference or reference.casefold().endswith(".py"):
-        factories = {reference: address_of("scheme", reference, Path.cwd(), registry).load()}
+        address = address_of("scheme", reference, Path.cwd(), registry)
+        signatures = {
+            reference: LoadedCode(reference, address, Path.cwd(), Freezer.new()).signature
+        }
     else:
         kinds = [kind for kind, name in registry.offers if name == reference.casefold()]
         offers = [registry.find(kind, reference) for kind in kinds]
-        factories = {f"{offer.name} ({offer.kind})": offer.factory for offer in offers}
-    if not factories:
+        signatures = {
+            f"{offer.name} ({offer.kind})": signature_of(offer.factory) for offer in offers
+        }
+    if not signatures:
         names = [rivals[0].name for rivals in registry.offers.values()]
         raise InputError(f'unknown plugin "{reference}"; {suggestion(reference, names)}')
-    for title, factory in factories.items():
-        signature = signature_of(factory)
+    for title, signature in signatures.items():
         click.echo(f"{title}: {signature.summary}".removesuffix(": "))
         for option in signature.options.values():
             click.echo(f"\n  {option.name} ({_values(option.annotation)}; {_default(option)})")
@@ -56,7 +61,7 @@ def show_options(reference: str) -> None:
 
 def show_scenarios() -> None:
     rows = ([name, read_document(path)["title"]] for name, path in shipped_scenarios().items())
-    _print_table(["scenario", "title"], rows)
+    print_table(["scenario", "title"], rows)
 
 
 def _registry() -> Registry:
@@ -88,7 +93,7 @@ def _default(option: Option) -> str:
     )
 
 
-def _print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     table = Table(box=None, pad_edge=False)
     for title in header:
         table.add_column(title, no_wrap=title != header[-1], overflow="fold")

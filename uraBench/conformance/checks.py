@@ -1,11 +1,10 @@
 """The checks. Each returns what to change, or None if it passes."""
 
 import multiprocessing
-import random
 import sys
 import warnings
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from uraBench.conformance.subject import FEW_USERS, HIGH_DB, Subject
 from uraBench.contract import Bits, Samples
 from uraBench.errors import ContractError, NotFiniteError
 from uraBench.simulation import guards
+from uraBench.simulation.vetting import CARRIES_STATE, alike
 
 Check = Callable[[Subject], str | None]
 
@@ -28,6 +28,13 @@ def shapes(subject: Subject) -> str | None:
         pass  # The next check says so.
     except ContractError as error:
         return str(error)
+    return None
+
+
+def stateless(subject: Subject) -> str | None:
+    with suppress(NotFiniteError):  # The next check says so.
+        if (advice := subject.vetting().repeats().advice) == CARRIES_STATE:
+            return advice
     return None
 
 
@@ -60,11 +67,11 @@ def energy(subject: Subject) -> str | None:
 def repeatable(subject: Subject) -> str | None:
     messages = subject.messages(FEW_USERS)
     signals = subject.encode(messages)
-    if not _same(signals, subject.encode(messages)):
+    if not alike(signals, subject.encode(messages)):
         return (
             "encoding the same messages twice gave different signals; derive all from the message"
         )
-    if not _same(signals, subject.encode(messages, subject.build())):
+    if not alike(signals, subject.encode(messages, subject.build())):
         return "a second call of the factory made another codebook; seed it with a constant"
     for reception in map(subject.receive, (HIGH_DB, subject.low_db)):
         if subject.decode(reception) != subject.decode(reception):
@@ -79,12 +86,12 @@ def own_message(subject: Subject) -> str | None:
     messages = subject.messages(7)
     signals = subject.encode(messages)
     others_changed = np.concatenate([subject.messages(3, 1), messages[3:4], subject.messages(3, 2)])
-    if not _same(signals[3], subject.encode(others_changed)[3]):
+    if not alike(signals[3], subject.encode(others_changed)[3]):
         return "a row changed with the other users' messages; encode and scale each row by itself"
     if subject.scheme.coordinated:
         return None
     moved = np.roll(subject.encode(np.roll(messages, 1, axis=0)), -1, axis=0)
-    if not (_same(signals, moved) and _same(signals[-1:], subject.encode(messages[-1:]))):
+    if not (alike(signals, moved) and alike(signals[-1:], subject.encode(messages[-1:]))):
         return (
             "a row changed with its position or with the number of users; derive its resources "
             "from the message, or declare Scheme(..., coordinated=True)"
@@ -119,26 +126,6 @@ def inputs_unchanged(subject: Subject) -> str | None:
     return None
 
 
-def no_global_random(subject: Subject) -> str | None:
-    reception = subject.receive(HIGH_DB)
-    parts: dict[str, Callable[[], Any]] = {
-        "factory": subject.build,
-        "encoder": lambda: subject.encode(subject.messages(FEW_USERS)),
-        "decoder": lambda: subject.decode(reception),
-    }
-    for part, action in parts.items():
-        # One draw each, so that seeding them to where they already were would show too.
-        np.random.random(), random.random()  # noqa: NPY002
-        before = _global_states()
-        action()
-        if _global_states() != before:
-            return (
-                f"the {part} used np.random.* or random.*; use the decoder's `rng` argument, or "
-                "np.random.default_rng(constant) for a codebook"
-            )
-    return None
-
-
 def no_leak(subject: Subject) -> str | None:
     for index, ebn0_db in enumerate((HIGH_DB, subject.low_db, -60.0), 100):
         messages = subject.messages(FEW_USERS, index)
@@ -157,13 +144,13 @@ def no_leak(subject: Subject) -> str | None:
 
 CHECKS: dict[str, Check] = {
     "shapes and types": shapes,
+    "no state passes from frame to frame": stateless,
     "finite values": finite,
     "energy budget": energy,
     "repeatable encoding and decoding": repeatable,
     "rows depend on their own message alone": own_message,
     "one user is recovered at high Eb/N0": recovery,
     "inputs are left unchanged": inputs_unchanged,
-    "no global random state": no_global_random,
     "no state passes from encoder to decoder": no_leak,
 }
 # A check would only repeat the failure of these, in more confusing words.
@@ -174,16 +161,6 @@ def _with_extremes(subject: Subject, users: int) -> Bits:
     messages = subject.messages(users)
     messages[0], messages[1] = 0, 1
     return messages
-
-
-def _same(first: Samples, second: Samples) -> bool:
-    """Up to rounding in single precision, which may depend on the size of a batch."""
-    return bool(np.linalg.norm(first - second) <= 1e-4 * np.linalg.norm(first))
-
-
-def _global_states() -> tuple[Any, ...]:
-    state: Any = np.random.get_state()  # noqa: NPY002
-    return state[1].tobytes(), state[2:], random.getstate()
 
 
 def _encode_unseen(subject: Subject, messages: Bits) -> Samples:

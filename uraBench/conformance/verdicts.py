@@ -6,14 +6,20 @@ from typing import Any, Literal, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from uraBench.conformance.checks import CHECKS, NEEDS, Check, finite, shapes
+from uraBench.condition import EBN0, Condition
+from uraBench.conformance.checks import CHECKS, NEEDS, Check, finite, shapes, stateless
 from uraBench.conformance.subject import Subject
-from uraBench.contract import Channel, Link
+from uraBench.contract import Channel, Link, Scheme
 from uraBench.errors import CheckError, InputError, summarise
+from uraBench.freezing.namespace import restored
 from uraBench.hooks import Factory
+from uraBench.loading.builder import Builder, checked_scheme
 from uraBench.loading.registry import discover
-from uraBench.loading.setup import Builder, checked_scheme
-from uraBench.planning import ScenarioSource, make_plan
+from uraBench.loading.setup import Setup
+from uraBench.outcome import Place
+from uraBench.planning import Plan, ScenarioSource, make_plan
+from uraBench.report.numbers import place
+from uraBench.seeding import keeping_global_generators, seed_global_generators
 
 
 class Verdict(NamedTuple):
@@ -42,27 +48,62 @@ def check_scheme(
     model = (
         discover().find("channel", channel).factory(link) if isinstance(channel, str) else channel
     )
-    subject = Subject(lambda: checked_scheme(build(link, **options)), link, model)
-    return _passing(_verdicts(getattr(build, "__module__", "scheme"), subject))
+
+    def seeded() -> Scheme:
+        seed_global_generators("factory")
+        return checked_scheme(build(link, **options))
+
+    with keeping_global_generators():
+        name = getattr(build, "__module__", "scheme")
+        return _passing(_verdicts(name, Subject(seeded, link, model)))
 
 
 def scenario_verdicts(scenario: ScenarioSource, overrides: Iterable[str] = ()) -> Iterator[Verdict]:
-    plan, builder = make_plan(scenario, overrides), Builder()
-    low_db = (plan.scenario.sweep.ebn0_db or plan.scenario.search.range_db or (0.0,))[0]
-    refusals = []
-    for name, setup in plan.setups.items():
-        try:
-            build = partial(builder.scheme, setup)
-            channel = builder.channel(setup)
-            yield from _verdicts(
-                name, Subject(build, setup.link, channel, setup.known_users, low_db)
+    """For each scheme on each link, and with each set of options that its rules give."""
+    plan, refusals = make_plan(scenario, overrides), []
+    for name in plan.entries:
+        builds = _builds(plan, name)
+        refused = []
+        for label, setup in builds.items():
+            try:
+                yield from _verdicts_of_setup(label, setup, plan)
+            except InputError as error:
+                refused.append((label, error))
+        if len(refused) == len(builds):
+            refusals.append(f'{plan.source}: scheme "{name}": {refused[0][1]}')
+        else:
+            yield from (
+                Verdict(label, "the link is served", "skipped", str(why)) for label, why in refused
             )
-        except InputError as error:
-            refusals.append(f'{plan.source}: scheme "{name}": {error}')
-        except Exception as error:
-            yield Verdict(name, "the channel builds", "failed", summarise(error))
     if refusals:
         raise InputError(*refusals)
+
+
+def _builds(plan: Plan, name: str) -> dict[str, Setup]:
+    """Name -> setup, on the first of the channels."""
+    firsts: dict[tuple[Any, ...], tuple[Condition, Setup]] = {}
+    for condition in plan.conditions():
+        setup = plan.setup(Place(name, condition))
+        firsts.setdefault((setup.link, setup.scheme, setup.decoder), (condition, setup))
+    conditions = [condition for condition, _ in firsts.values()]
+    axes = [axis for axis in conditions[0] if len({c[axis] for c in conditions}) > 1]
+    return {
+        f"{name} at {place({axis: condition[axis] for axis in axes})}" if axes else name: setup
+        for condition, setup in firsts.values()
+    }
+
+
+def _verdicts_of_setup(name: str, setup: Setup, plan: Plan) -> list[Verdict]:
+    builder, low_db = Builder(plan.freezer), float(plan.axes[EBN0][0])
+    with restored(), keeping_global_generators():
+        try:
+            channel = builder.channel(setup)
+        except InputError:
+            raise
+        except Exception as error:
+            return [Verdict(name, "the channel builds", "failed", summarise(error))]
+        build = partial(builder.scheme, setup)
+        return list(_verdicts(name, Subject(build, setup.link, channel, setup.known_users, low_db)))
 
 
 def _verdicts(name: str, subject: Subject) -> Iterator[Verdict]:
@@ -75,7 +116,7 @@ def _verdicts(name: str, subject: Subject) -> Iterator[Verdict]:
         return
     failed: set[Check] = set()
     for title, test in CHECKS.items():
-        if failed & {shapes, finite, *NEEDS.get(test, ())}:
+        if failed & {shapes, stateless, finite, *NEEDS.get(test, ())}:
             yield Verdict(name, title, "skipped")
         elif advice := _advice(test, subject):
             failed.add(test)

@@ -19,6 +19,7 @@ class Status(StrEnum):
     COMPLETE = "complete"
     PARTIAL = "partial"
     FAILED = "failed"
+    NOT_SERVED = "not served"
     FOUND = "found"
     NOT_REACHED = "not reached in range"
     ALREADY_MET = "already met at the lower end"

@@ -1,26 +1,24 @@
-"""Where a factory lives, in a form that another process can load."""
+"""Where a factory lives, in a form that another process, on any system, can load."""
 
-import hashlib
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module, invalidate_caches
-from importlib.machinery import PathFinder
+from importlib.machinery import PathFinder, SourceFileLoader
 from importlib.metadata import EntryPoint
-from importlib.util import find_spec
+from importlib.util import find_spec, module_from_spec, spec_from_loader
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from uraBench import hooks
 from uraBench.errors import InputError, summarise
+from uraBench.freezing.namespace import ALIAS, Namespace
+from uraBench.freezing.territory import Territory, shipped_packages
 from uraBench.hooks import Factory
+from uraBench.loading.objects import Portrait, pack, unpack
 from uraBench.loading.registry import Kind, Offer, Registry, offers_of
 from uraBench.scenario.textfile import find_file
 from uraBench.wording import suggestion
-
-# Folders of plugins that are not installed, and the modules that were there before any of them.
-_roots: set[Path] = set()
-_preloaded: set[str] = set()
 
 
 @dataclass(frozen=True)
@@ -32,27 +30,41 @@ class Address:
         root: The folder that holds code which is not installed.
         entry_point: The entry point's value, for a plugin offered through a hook.
         packages: Top-level packages that were installed together with the plugin.
+        packed: A factory that was given as an object, with `portrait` as its digest.
     """
 
     kind: Kind
     module: str
     attribute: str
-    root: Path | None = None
+    root: str | None = None
     entry_point: str | None = None
     packages: frozenset[str] = frozenset()
+    packed: bytes = field(default=b"", repr=False)
+    portrait: str = ""
 
     @property
-    def file(self) -> Path | None:
-        return self.root / self.module if self.root and self.module.endswith(".py") else None
+    def file(self) -> str | None:
+        is_file = self.root and self.module.casefold().endswith((".py", ".m"))
+        return str(Path(self.root or "", self.module)) if is_file else None
 
-    def load(self) -> Factory:
-        """Import the factory. Code that is not installed is read afresh."""
+    @property
+    def is_shipped(self) -> bool:
+        return bool(self.entry_point) and self.module in shipped_packages()
+
+    @property
+    def territory(self) -> Territory:
+        return Territory(self.root, self.packages)
+
+    def load(self, space: Namespace) -> Factory:
+        """Import the factory. `space` must be current."""
         try:
+            if self.packed:
+                return unpack(self.packed)
             if self.entry_point:
                 offers = offers_of(EntryPoint("", self.entry_point, hooks.PROJECT))
                 return {(o.kind, o.name): o.factory for o in offers}[self.kind, self.attribute]
-            self.activate(afresh=True)
-            module = _run_file(self.file) if self.file else import_module(self.module)
+            invalidate_caches()
+            module = self._import(space)
         except (Exception, SystemExit) as error:
             raise InputError(f"cannot import {self.module}: {summarise(error)}") from None
         factory: Any = module
@@ -66,26 +78,26 @@ class Address:
             )
         return factory
 
-    def activate(self, afresh: bool = False) -> None:
-        """Make this plugin's helper modules the ones that `import` finds.
-
-        Plugins in two folders may both have a `helper.py`, and each must get its own.
-        """
-        if self.root is None or (sys.path[:1] == [str(self.root)] and not afresh):
-            return
-        if not _roots:
-            _preloaded.update(sys.modules)
-        _roots.add(self.root)
-        sys.path[:] = [str(self.root), *(entry for entry in sys.path if entry != str(self.root))]
-        invalidate_caches()
-        for name in set(sys.modules) - _preloaded:
-            home = _home(name)
-            if home in _roots and (afresh or home != self.root):
-                del sys.modules[name]
+    def _import(self, space: Namespace) -> ModuleType:
+        if self.file is None:
+            return import_module(space.name_for(self.module) if self.root else self.module)
+        # Under its real name, so that pools and helpers find it, unless a library has that name.
+        stem = Path(self.file).stem.replace(".", "_")
+        elsewhere = PathFinder.find_spec(stem, [entry for entry in sys.path if entry != self.root])
+        is_library = elsewhere and elsewhere.origin and not space.is_own(elsewhere.origin)
+        name = ALIAS + stem if is_library else space.name_for(stem)
+        loader = SourceFileLoader(name, self.file)
+        spec = spec_from_loader(name, loader)
+        assert spec
+        sys.modules[name] = module = module_from_spec(spec)
+        loader.exec_module(module)
+        return module
 
 
-def address_of(kind: Kind, reference: str, folder: Path, registry: Registry) -> Address:
-    """Resolve `name`, `file.py:build` or `package.module:build`."""
+def address_of(kind: Kind, reference: str | Factory, folder: Path, registry: Registry) -> Address:
+    """Resolve `name`, `file.py:build`, `package.module:build`, or the factory itself."""
+    if not isinstance(reference, str):
+        return _of_object(kind, reference, registry)
     if reference.casefold().endswith(".py"):
         reference += ":build"
     module, colon, attribute = (part.strip() for part in reference.rpartition(":"))
@@ -96,56 +108,48 @@ def address_of(kind: Kind, reference: str, folder: Path, registry: Registry) -> 
     top = module.partition(".")[0]
     if not top.isidentifier():
         raise InputError(f'"{reference}" should be a name, "file.py:build" or "module:build"')
-    return Address(kind, module, attribute, root=_local_root(top, folder))
+    root = _local_root(top, folder)
+    return Address(kind, module, attribute, root, packages=frozenset(() if root else [top]))
 
 
-def _local_root(top: str, folder: Path) -> Path | None:
+def _local_root(top: str, folder: Path) -> str | None:
+    invalidate_caches()
     beside = PathFinder.find_spec(top, [str(folder)])
+    is_installed = top in sys.modules or find_spec(top)
     # A mere folder of that name, such as a project's own, must not hide an installed package.
-    if beside and (beside.origin or not (top in sys.modules or find_spec(top))):
-        return folder.resolve()
-    if top in sys.modules or find_spec(top):
-        return home if (home := _home(top)) in _roots else None
-    return Path.cwd() if PathFinder.find_spec(top, [str(Path.cwd())]) else None
+    if beside and (beside.origin or not is_installed):
+        return str(folder.resolve())
+    here = str(Path.cwd())
+    return here if not is_installed and PathFinder.find_spec(top, [here]) else None
 
 
 def _registered(offer: Offer) -> Address:
-    distribution = offer.entry_point.dist
+    module, distribution = offer.entry_point.module, offer.entry_point.dist
     files = (distribution.read_text("RECORD") if distribution else None) or ""
-    packages = {line.split(",")[0].split("/")[0].split(".")[0] for line in files.splitlines()}
-    return Address(
-        offer.kind,
-        offer.entry_point.module,
-        offer.name,
-        entry_point=offer.entry_point.value,
-        packages=frozenset(packages),
-    )
+    tops = {line.split(",")[0].split("/")[0].split(".")[0] for line in files.splitlines()}
+    packages = {top for top in tops if top.isidentifier()} | {module.partition(".")[0]}
+    own = frozenset(() if module in shipped_packages() else packages - {"__pycache__"})
+    return Address(offer.kind, module, offer.name, None, offer.entry_point.value, own)
 
 
 def _in_file(kind: Kind, path: Path, attribute: str) -> Address:
     root, parts = path.parent, [] if path.stem == "__init__" else [path.stem]
     if not (root / "__init__.py").is_file():
-        return Address(kind, path.name, attribute, root)
+        return Address(kind, path.name, attribute, str(root))
     while (root / "__init__.py").is_file():  # Part of a package: relative imports must work.
         root, parts = root.parent, [root.name, *parts]
-    return Address(kind, ".".join(parts), attribute, root)
+    return Address(kind, ".".join(parts), attribute, str(root))
 
 
-def _run_file(path: Path) -> ModuleType:
-    # A name of its own, as the file may be called like a library. No bytecode cache either: that
-    # one misses an edit of the same length within the same second.
-    module = ModuleType(f"urabench_file_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module
-    exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
-    return module
-
-
-def _home(name: str) -> Path | None:
-    """The folder on `sys.path` that a loaded module came from."""
-    spec = getattr(sys.modules.get(name), "__dict__", {}).get("__spec__")
-    if spec is None or not spec.has_location:
-        return None
-    depth = name.count(".") + (spec.submodule_search_locations is not None)
-    parents = Path(spec.origin).parents
-    return parents[depth] if depth < len(parents) else None
+def _of_object(kind: Kind, factory: Factory, registry: Registry) -> Address:
+    for offers in registry.offers.values():
+        if offers[0].factory is factory and offers[0].kind == kind:
+            return _registered(offers[0])
+    function = getattr(factory, "func", factory)
+    file = getattr(sys.modules.get(getattr(function, "__module__", "")), "__file__", None)
+    root = Path(file).resolve().parent if file and Territory().owner(file) == "own" else Path.cwd()
+    while (root / "__init__.py").is_file():
+        root = root.parent
+    name = getattr(function, "__name__", type(function).__name__)
+    digest = Portrait(factory).digest
+    return Address(kind, name, name, str(root), packed=pack(factory), portrait=digest)

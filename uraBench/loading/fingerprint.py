@@ -1,21 +1,36 @@
-"""A digest of a plugin's code, and of the local modules and blocks that it imports.
+"""Digests of code, and the modules that a plugin's import statements lead to.
 
-Imports are read from the source, so those inside functions count too. Libraries do not count:
-the manifest records their versions.
+This is known before anything runs, and also covers imports that only rare frames reach. What it
+cannot find is seen while the plugin runs: see `uraBench.freezing.observer`.
 """
 
 import ast
 import hashlib
 import json
+import re
 import sys
 from collections.abc import Iterator
 from functools import lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from uraBench.freezing.freezer import Freezer
+from uraBench.freezing.namespace import Namespace
+from uraBench.freezing.territory import files_below, shipped_folders, shipped_packages
 from uraBench.loading.address import Address
+
+
+class Imports(NamedTuple):
+    """
+    Attributes:
+        own: Module name -> file. A file plugin's own name is "".
+        shipped: The names that those import from uraBench's schemes, channels and blocks.
+    """
+
+    own: dict[str, str]
+    shipped: set[str]
 
 
 def digest(value: Any) -> str:
@@ -24,11 +39,33 @@ def digest(value: Any) -> str:
     return hashlib.sha256(data).hexdigest()[:20]
 
 
-def source_files(address: Address) -> dict[str, Path]:
-    """Module name -> file, for a plugin that has been loaded. A file plugin's own name is ""."""
-    files = {"": address.file} if address.file else {}
-    own = address.packages | {address.module.partition(".")[0]}
-    waiting = list(_imports(address.file, "")) if address.file else [address.module]
+def file_digest(path: str, content: bytes) -> str:
+    """Of code, blind to comments, docstrings and layout, so that mending a typo costs nothing."""
+    if path.endswith(".m"):
+        lines = (line.strip() for line in content.splitlines())
+        return digest(
+            b"\n".join(line for line in lines if not re.fullmatch(rb"(%(?![{}]).*)?", line))
+        )
+    return _code_digest(content) if path.casefold().endswith(".py") else digest(content)
+
+
+def shipped_digest(freezer: Freezer) -> str:
+    """Of all code that comes with uraBench's own plugins."""
+    sources = {
+        path.relative_to(folder.parent).as_posix(): freezer.read(str(path))
+        for folder in shipped_folders()
+        for path in files_below(folder)
+        if path.suffix == ".py"
+    }
+    return digest({name: digest(code.replace(b"\r\n", b"\n")) for name, code in sources.items()})
+
+
+def imports_of(address: Address, space: Namespace) -> Imports:
+    """For a plugin that has been loaded in `space`, which is current."""
+    found = Imports({"": address.file} if address.file else {}, set())
+    waiting = [] if address.packed else [address.module]
+    if address.file:
+        waiting = list(_imports(space.freezer.read(address.file), ""))
     seen: set[str] = set()
     while waiting:
         name = waiting.pop()
@@ -36,19 +73,15 @@ def source_files(address: Address) -> dict[str, Path]:
             continue
         seen.add(name)
         waiting.append(name.rpartition(".")[0])
-        spec = _plugin_module(name, own)
-        if spec and spec.origin:
-            files[name] = Path(spec.origin)
-            waiting += _imports(files[name], spec.parent or "")
-    return files
+        if name.partition(".")[0] in shipped_packages() and not _own_module(name, space):
+            found.shipped.add(name)
+        elif (spec := _own_module(name, space)) and spec.origin:
+            found.own[name] = spec.origin
+            waiting += _imports(space.freezer.read(spec.origin), spec.parent or "")
+    return found
 
 
-def fingerprint(files: dict[str, Path]) -> str:
-    """Blind to comments, docstrings and layout, so that mending a typo costs no simulation."""
-    return digest({name: _code_digest(path.read_bytes()) for name, path in files.items()})
-
-
-def _plugin_module(name: str, own: frozenset[str]) -> ModuleSpec | None:
+def _own_module(name: str, space: Namespace) -> ModuleSpec | None:
     top, *rest = name.split(".")
     if top in ("uraBench", "__main__") or top in sys.stdlib_module_names:
         return None
@@ -56,18 +89,14 @@ def _plugin_module(name: str, own: frozenset[str]) -> ModuleSpec | None:
         spec = find_spec(top)
     except (ImportError, ValueError):
         return None
-    if spec is None:
-        return None
-    places = [spec.origin or "", *(spec.submodule_search_locations or [])]
-    installed = any("site-packages" in place or "dist-packages" in place for place in places)
-    if installed and top not in own and not top.startswith("urabench"):
+    if spec is None or (spec.origin and not space.is_own(spec.origin)):
         return None
     for part in rest:  # By hand, as find_spec would run each package on the way.
         if spec is None or spec.submodule_search_locations is None:
             return None
         folders = list(spec.submodule_search_locations)
         spec = _child(f"{spec.name}.{part}", folders)
-    return spec if spec and spec.has_location else None
+    return spec if spec and spec.has_location and space.is_own(spec.origin) else None
 
 
 def _child(name: str, folders: list[str]) -> ModuleSpec | None:
@@ -87,8 +116,8 @@ def _parse(source: bytes) -> ast.AST | None:
         return None
 
 
-def _imports(path: Path, package: str) -> Iterator[str]:
-    tree = _parse(path.read_bytes())
+def _imports(source: bytes, package: str) -> Iterator[str]:
+    tree = _parse(source)
     for node in ast.walk(tree) if tree else ():
         match node:
             case ast.Import(names=names):

@@ -3,7 +3,7 @@
 import inspect
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,15 +11,19 @@ from types import SimpleNamespace
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import docstring_parser
+import numpy as np
 from pydantic import ConfigDict, FilePath, TypeAdapter, ValidationError
 
 from uraBench.errors import InputError
 from uraBench.hooks import Factory
 from uraBench.scenario.problems import phrase
 from uraBench.scenario.textfile import find_file
+from uraBench.scenario.values import Steps
 from uraBench.wording import brief, suggestion
 
-REQUIRED: Any = inspect.Parameter.empty
+# Not `inspect.Parameter.empty`, which Python 3.11.2 takes for no default in a dataclass.
+REQUIRED: Any = object()
+_SCALARS = (bool, int, float, str, complex, np.generic)
 
 
 @dataclass(frozen=True)
@@ -36,17 +40,22 @@ class Option:
 
     @property
     def is_input_file(self) -> bool:
-        """Annotated as `pydantic.FilePath`: the file's content counts as part of the option."""
-        return FilePath in (self.annotation, *get_args(self.annotation))
+        """Annotated with `pydantic.FilePath`: the files' content counts as part of the option."""
+        return _mentions(self.annotation, FilePath)
+
+    @property
+    def is_untyped(self) -> bool:
+        """Nothing says whether it takes one value or a list."""
+        return self.annotation is Any and (self.default is REQUIRED or self.default is None)
 
     def convert(self, value: Any, folder: Path) -> Any:
         """The value as the factory gets it. Raises InputError."""
-        if any(isinstance(leaf, float) and not math.isfinite(leaf) for leaf in _leaves(value)):
+        if any(isinstance(leaf, float) and not math.isfinite(leaf) for leaf in leaves(value)):
             raise InputError(f"should be finite, not {brief(value)}")
-        if self.is_input_file and isinstance(value, str):
-            return find_file(folder, value)
+        if self.is_input_file:
+            value = _map_leaves(value, lambda leaf: self._file(leaf, folder))
         respelt = [int(value)] if isinstance(value, float) and value.is_integer() else []
-        listed = [] if isinstance(value, list | tuple) else [[value]]
+        listed = [] if isinstance(value, list | tuple) else [_as_list(value) or [value]]
         first_problem = ""
         for spelling in (value, *respelt, *listed):
             try:
@@ -54,24 +63,37 @@ class Option:
             except ValidationError as error:
                 first_problem = first_problem or _problem(error, value)
                 continue
-            if _flags(value) > _flags(converted):
+            if _flags(value) > _flags(converted) and not self.is_input_file:
                 raise InputError(f"should be a number, not {brief(value)}")
-            return folder / converted if isinstance(converted, Path) else converted
+            return _map_leaves(converted, lambda x: folder / x if isinstance(x, Path) else x)
         raise InputError(first_problem)
 
-    def alternatives(self, value: Any, folder: Path) -> list[Any] | None:
-        """The values to sweep, if this is a list of values where the option takes one."""
-        if not isinstance(value, list | tuple):
+    def alternatives(self, value: Any, folder: Path, is_named: bool = False) -> list[Any] | None:
+        """The values to sweep, if this is a list of values where the option takes one.
+
+        Args:
+            is_named: The scheme's name has a place for this option's value.
+        """
+        is_scalar = isinstance(self.default, _SCALARS) or (is_named and self.is_untyped)
+        values = _as_list(value)
+        if values is None:
             return None
-        try:
-            self.convert(value, folder)
-        except InputError:
-            if self._takes_a_list() and not any(isinstance(item, list | tuple) for item in value):
-                raise
-            if not value:
-                raise InputError("the sweep is empty; give at least one value") from None
-            return list(value)
-        return None
+        if not (self.annotation is Any and is_scalar):
+            try:
+                self.convert(value, folder)
+                return None
+            except InputError:
+                if self._takes_a_list() and all(_as_list(item) is None for item in values):
+                    raise
+        if not values:
+            raise InputError("the sweep is empty; give at least one value")
+        return values
+
+    def _file(self, leaf: Any, folder: Path) -> Any:
+        is_word = isinstance(leaf, str) and _mentions(self.annotation, leaf)
+        return (
+            find_file(folder, str(leaf)) if isinstance(leaf, str | Path) and not is_word else leaf
+        )
 
     def _takes_a_list(self) -> bool:
         try:
@@ -100,6 +122,9 @@ class Signature:
             raise InputError(f"unknown option; {hint}")
         return self.options.get(name, Option(name))
 
+    def convert(self, given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+        return {name: self.option(name).convert(value, folder) for name, value in given.items()}
+
 
 def signature_of(factory: Factory, as_decoder: bool = False) -> Signature:
     try:
@@ -114,8 +139,9 @@ def signature_of(factory: Factory, as_decoder: bool = False) -> Signature:
         if parameter.kind in (parameter.KEYWORD_ONLY, parameter.POSITIONAL_OR_KEYWORD):
             annotation = _annotation(parameter, function)
             meaning = meanings.get(parameter.name) or _annotated_meaning(annotation)
+            default = REQUIRED if parameter.default is parameter.empty else parameter.default
             options[parameter.name] = Option(
-                parameter.name, annotation, parameter.default, " ".join(meaning.split())
+                parameter.name, annotation, default, " ".join(meaning.split())
             )
     takes_encoder = as_decoder and options.pop("encoder", None) is not None
     takes_any = any(parameter.kind is link.VAR_KEYWORD for parameter in parameters)
@@ -149,10 +175,35 @@ def _problem(error: ValidationError, value: Any) -> str:
     return phrase(detail)
 
 
-def _leaves(value: Any) -> Iterator[Any]:
+def _mentions(annotation: Any, part: Any) -> bool:
+    return bool(annotation == part) or any(_mentions(a, part) for a in get_args(annotation))
+
+
+def _as_list(value: Any) -> list[Any] | None:
+    """The items of whatever may stand for several values."""
+    if isinstance(value, dict) and {"start", "stop"} <= value.keys() <= Steps.model_fields.keys():
+        try:
+            steps = Steps.model_validate(value).values()
+        except ValidationError as error:
+            raise InputError(phrase(error.errors()[0])) from None
+        return [int(x) for x in steps] if all(type(x) is int for x in value.values()) else steps
+    if isinstance(value, np.ndarray) and value.ndim:
+        return list(value.tolist())
+    return list(value) if isinstance(value, list | tuple | range) else None
+
+
+def _map_leaves(value: Any, change: Callable[[Any], Any]) -> Any:
+    if type(value) is dict:
+        return {key: _map_leaves(item, change) for key, item in value.items()}
+    if type(value) in (list, tuple, set, frozenset):
+        return type(value)(_map_leaves(item, change) for item in value)
+    return change(value)
+
+
+def leaves(value: Any) -> Iterator[Any]:
     if isinstance(value, dict | list | tuple | set | frozenset):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from _leaves(item)
+            yield from leaves(item)
     else:
         yield value
 
@@ -160,5 +211,6 @@ def _leaves(value: Any) -> Iterator[Any]:
 def _flags(value: Any) -> bool:
     """Holds true or false, or is a structure that might."""
     return any(
-        isinstance(leaf, bool) or not isinstance(leaf, int | float | str) for leaf in _leaves(value)
+        isinstance(leaf, bool) or not isinstance(leaf, int | float | str | range | np.ndarray)
+        for leaf in leaves(value)
     )

@@ -1,25 +1,36 @@
 """What each figure shows, apart from how it is drawn."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypeVar
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple, TypeVar
 
-import pandas as pd
-
-from uraBench.estimates.crossing import Status
-from uraBench.report.numbers import MEASURES, goal, plain
+from uraBench.condition import EBN0, USERS, Condition, Value
+from uraBench.estimates.answer import Status
+from uraBench.report import numbers
+from uraBench.report.numbers import ANSWERS, MEASURES, SYMBOLS
 from uraBench.report.overlays import overlays
+from uraBench.results.columns import limits
+from uraBench.results.manifest import Manifest
 from uraBench.results.tables import Results
-from uraBench.wording import few
 
 MAX_PANELS = 12
+MAX_TIME_PANELS = 3
+TIME = "decode_seconds"
 _LABELS = {
-    "ebn0_db": "Eb/N0 (dB)",
-    "active_users": "Active users K",
-    "decode_seconds": "Decoding time per frame (s)",
+    EBN0: "Eb/N0 (dB)",
+    USERS: "Active users K",
+    "antennas": "Receive antennas N",
+    "payload_bits": "Payload bits B",
+    "channel_uses": "Channel uses n",
+    "pupe": "PUPE",
+    "false_alarm_rate": "False alarms",
+    TIME: "Decoding time per frame (s)",
 }
-_Value = TypeVar("_Value")
+_RATES = ("error", "pupe", "false_alarm_rate")
+_Item = TypeVar("_Item")
 
 
 class Dot(NamedTuple):
@@ -48,108 +59,220 @@ class Chart:
         name: Of its files. It never holds a user's text.
         x: The column on the horizontal axis.
         target: The error rate to mark, on charts of error rates; None on others.
+        categories: The values along x, where they are not numbers. Dots then hold their places.
     """
 
     name: str
-    title: str
+    caption: str
     x: str
     y_label: str
     curves: Sequence[Curve]
     target: float | None = None
+    categories: Sequence[str] = ()
 
     @property
     def x_label(self) -> str:
-        return _LABELS[self.x]
+        return "" if self.categories and numbers.heading(self.x) != self.x else label_of(self.x)
 
-    @property
-    def caption(self) -> str:
-        return f"{self.y_label} against {self.x_label}, {self.title}"
+
+def label_of(column: str) -> str:
+    return _LABELS.get(column, column)
+
+
+def x_axis(manifest: Manifest, for_required: bool = False) -> str:
+    """The scenario's choice; or else the axis with most values, and in a tie the usual one."""
+    search, wanted = manifest.scenario.search, manifest.scenario.report.x
+    if search.ends and not for_required:
+        return search.over
+    axes = [axis for axis in manifest.axes if not (for_required and axis == search.over)]
+    if wanted in axes:
+        return str(wanted)
+
+    def merit(axis: str) -> tuple[bool, int, bool, bool]:
+        values = manifest.axes[axis]
+        is_curve = len(values) > 1 and not isinstance(values[0], str | bool)
+        return is_curve, len(values), axis == EBN0, axis == USERS
+
+    return max(axes, key=merit)
 
 
 def error_charts(results: Results) -> list[Chart]:
-    return [
-        _error_chart(results, f"error-{panel.name}", panel.title, panel.swept, panel.rows)
-        for panel in _panels(results, MAX_PANELS)
-    ]
-
-
-def time_charts(results: Results) -> list[Chart]:
-    return [
-        _error_chart(results, f"time-{panel.name}", panel.title, "decode_seconds", panel.rows)
-        for panel in _panels(results, MAX_PANELS // 2)
-    ]
+    x, rows = x_axis(results.manifest), results.rows(results.table)
+    panels = _panels(results.manifest, rows, x, "error", MAX_PANELS)
+    return [column_chart(results.manifest, "error", x, panel) for panel in panels]
 
 
 def required_charts(results: Results) -> list[Chart]:
-    manifest, required = results.manifest, results.required
-    scenario = manifest.scenario
+    manifest, over = results.manifest, results.manifest.scenario.search.over
+    x, rows = x_axis(manifest, for_required=True), results.rows(results.required)
+    panels = _panels(manifest, rows, x, over, MAX_PANELS)
+    if not panels and rows and over == EBN0:  # The yardsticks are worth seeing by themselves.
+        panels = _panels(manifest, rows, x, "target", 1)
+    charts = [required_chart(manifest, x, panel) for panel in panels]
+    charts = [chart for chart in charts if any(_has_dots(curve) for curve in chart.curves)]
+    return [replace(charts[0], name="required")] if len(charts) == 1 else charts
+
+
+def time_charts(results: Results) -> list[Chart]:
+    """What each scheme requires, against the time that it takes there."""
+    manifest, scenario = results.manifest, results.manifest.scenario
+    over, charts = scenario.search.over, []
+    for panel in _panels(manifest, results.rows(results.required), None, TIME, MAX_TIME_PANELS):
+        curves = [
+            Curve(
+                row.scheme, [_dot(row, row.decode_seconds, over)], manifest.names.index(row.scheme)
+            )
+            for row in panel.rows
+            if row.decode_seconds > 0
+        ]
+        caption = _caption(f"{ANSWERS[over]} against decoding time", panel)
+        charts.append(Chart(f"time{panel.name}", caption, TIME, _answer_label(over), curves))
+    return charts
+
+
+class Panel(NamedTuple):
+    """Rows that share `condition`. Each of their other axes but x multiplies the curves."""
+
+    name: str
+    condition: Condition
+    rows: Sequence[Any]
+
+
+def column_chart(manifest: Manifest, column: str, x: str, panel: Panel) -> Chart:
+    """Of a column of the main table. A curve of error rates ends where its errors do."""
+    scenario, is_rate = manifest.scenario, column in _RATES
     curves = []
-    for style, name in enumerate(manifest.names if required.ebn0_db.notna().any() else ()):
-        rows = required[required.scheme == name]
-        curves.append(
-            Curve(name + _out_of_range(rows), _dots(rows, "active_users", "ebn0_db"), style)
-        )
-    least, most = min(scenario.sweep.active_users), max(scenario.sweep.active_users)
-    for style, overlay in enumerate(overlays(manifest)):
-        dots = [Dot(point.active_users, point.ebn0_db) for point in overlay.points]
-        within = [dot for dot in dots if least <= dot.x <= most]
-        curves.append(Curve(overlay.label, within or dots, style, "published"))
-    for style, bound in enumerate(manifest.bounds):
-        values = [value for value in bound.values if value.target == scenario.search.target]
-        if dots := [Dot(value.active_users, value.ebn0_db) for value in values]:
-            curves.append(Curve(f"{bound.name} ({bound.kind})", dots, style, "bound"))
-    chart = Chart("required", goal(scenario), "active_users", "Required Eb/N0 (dB)", curves)
-    return [chart] if curves else []
+    for curve, _ in _curves(manifest, column, x, panel):
+        if is_rate and _has_dots(curve):
+            dots = [dot if dot.y > 0 else Dot(dot.x, math.nan) for dot in curve.dots]
+            curve = replace(curve, dots=dots)
+            curves.append(
+                curve if _has_dots(curve) else replace(curve, label=f"{curve.label} (no errors)")
+            )
+        elif _has_dots(curve):
+            curves.append(curve)
+    y_label = MEASURES[scenario.measure] if column == "error" else label_of(column)
+    target = scenario.search.target if is_rate else None
+    caption = _caption(y_label, panel)
+    return Chart(
+        f"error{panel.name}", caption, x, y_label, curves, target, _categories(manifest, x)
+    )
 
 
-def _out_of_range(rows: pd.DataFrame) -> str:
-    """A scheme that is off the figure must not look absent, least of all the best one."""
-    remarks = [
-        f"{side} the range at K = {few(users)}"
-        for side, status in (("below", Status.ALREADY_MET), ("above", Status.NOT_REACHED))
-        if (users := list(rows[rows.status == status].active_users))
+def required_chart(manifest: Manifest, x: str, panel: Panel) -> Chart:
+    over = manifest.scenario.search.over
+    curves = [
+        replace(curve, label=curve.label + _absences(rows, x, over))
+        for curve, rows in _curves(manifest, over, x, panel)
     ]
+    curves = curves if any(map(_has_dots, curves)) else []
+    curves += [*_published(manifest, x, panel), *_bounds(manifest, x, panel)]
+    caption = _caption(f"{ANSWERS[over]} for {numbers.goal(manifest.scenario)}", panel)
+    categories = _categories(manifest, x)
+    return Chart(f"required{panel.name}", caption, x, _answer_label(over), curves, None, categories)
+
+
+def _curves(manifest: Manifest, y: str, x: str, panel: Panel) -> Iterator[tuple[Curve, list[Any]]]:
+    groups: dict[tuple[str, Condition], list[Any]] = defaultdict(list)
+    for row in panel.rows:
+        groups[row.scheme, row.condition.without(x, *panel.condition)].append(row)
+    for number, ((scheme, rest), rows) in enumerate(groups.items()):
+        dots = sorted(_dot(row, _position(manifest, x, row.condition[x]), y) for row in rows)
+        label = f"{scheme}, {numbers.place(rest)}" if rest else scheme
+        yield Curve(label, dots, number if rest else manifest.names.index(scheme)), rows
+
+
+def _published(manifest: Manifest, x: str, panel: Panel) -> Iterator[Curve]:
+    if (x, manifest.scenario.search.over) != (USERS, EBN0):
+        return
+    least, most = min(manifest.axes[USERS]), max(manifest.axes[USERS])
+    for style, overlay in enumerate(overlays(manifest, panel.condition)):
+        dots = [Dot(point.active_users, point.ebn0_db) for point in overlay.points]
+        within = [dot for dot in dots if least <= dot.x <= most]  # type: ignore[operator]
+        yield Curve(overlay.legend, within or dots, style, "published")
+
+
+def _bounds(manifest: Manifest, x: str, panel: Panel) -> Iterator[Curve]:
+    search = manifest.scenario.search
+    for style, bound in enumerate(manifest.bounds):
+        lines: dict[Condition, list[Dot]] = defaultdict(list)
+        for value in bound.values if search.over == EBN0 else bound.limits:
+            point = value.condition.at(EBN0, value.ebn0_db)
+            if value.target == search.target and panel.condition.items() <= point.items():
+                dot = Dot(_position(manifest, x, point[x]), point[search.over])
+                lines[point.without(x, search.over, *panel.condition)].append(dot)
+        name = bound.name if bound.kind in bound.name.casefold() else f"{bound.name} ({bound.kind})"
+        for rest, dots in lines.items():
+            yield Curve(
+                f"{name}, {numbers.place(rest)}" if rest else name, sorted(dots), style, "bound"
+            )
+
+
+def _absences(rows: Sequence[Any], x: str, over: str) -> str:
+    """A scheme that is off the figure must not look absent, least of all the best one."""
+    easy, hard = ("above", "below") if over == USERS else ("below", "above")
+    remarks = []
+    for side, status in ((easy, Status.ALREADY_MET), (hard, Status.NOT_REACHED)):
+        values = [row.condition[x] for row in rows if row.status == status]
+        is_tail = len(values) > 1 and values == [row.condition[x] for row in rows][-len(values) :]
+        if is_tail and not isinstance(values[0], str):
+            remarks.append(f"{side} range from {numbers.setting(x, values[:1])}")
+        elif values:
+            remarks.append(f"{side} range at {numbers.setting(x, values)}")
     return f" ({'; '.join(remarks)})" if remarks else ""
 
 
-class _Panel(NamedTuple):
-    name: str
-    title: str
-    swept: str
-    rows: pd.DataFrame
-
-
-def _panels(results: Results, most: int) -> Iterator[_Panel]:
-    """One for each K, or for each Eb/N0 if the sweep has fewer of those."""
-    sweep, table, measured = results.manifest.scenario.sweep, results.table, results.measured
-    if sweep.ebn0_db and len(sweep.active_users) > len(sweep.ebn0_db):
-        for level in _spread(sorted(set(measured.ebn0_db)), most):
-            name = f"at{level:.10g}dB".replace(".", "p").replace("-", "minus")
-            yield _Panel(
-                name, f"Eb/N0 = {plain(level)} dB", "active_users", table[table.ebn0_db == level]
-            )
-    else:
-        for users in _spread(sorted(set(measured.active_users)), most):
-            yield _Panel(f"K{users}", f"K = {users}", "ebn0_db", table[table.active_users == users])
-
-
-def _error_chart(results: Results, name: str, title: str, x: str, table: pd.DataFrame) -> Chart:
-    scenario = results.manifest.scenario
-    curves = [
-        Curve(scheme, _dots(rows, x, "error"), style)
-        for style, scheme in enumerate(results.manifest.names)
-        if (rows := table[table.scheme == scheme]).error.notna().any()
+def _panels(
+    manifest: Manifest, rows: Iterable[Any], x: str | None, y: str, most: int
+) -> list[Panel]:
+    """One for each condition besides x at which `y` has a value."""
+    groups: dict[Condition, list[Any]] = defaultdict(list)
+    for row in rows:
+        groups[row.condition.without(x or "")].append(row)
+    filled = [c for c, group in groups.items() if any(not math.isnan(getattr(r, y)) for r in group)]
+    chosen = _spread(sorted(filled, key=manifest.order), most)
+    return [
+        Panel(_file_name(manifest, condition), condition, groups[condition]) for condition in chosen
     ]
-    return Chart(name, title, x, MEASURES[scenario.measure], curves, scenario.search.target)
 
 
-def _dots(rows: pd.DataFrame, x: str, y: str) -> list[Dot]:
-    columns = rows[rows[x].notna()][[x, y, f"{y}_low", f"{y}_high"]]
-    return [Dot(*values) for values in columns.itertuples(index=False)]
+def _file_name(manifest: Manifest, condition: Mapping[str, Value]) -> str:
+    def part(axis: str, value: Value) -> str:
+        number = manifest.axes[axis].index(value) + 1 if isinstance(value, str) else value
+        text = f"{number:.10g}".replace(".", "p").replace("-", "minus").replace("+", "")
+        symbol = {"channel_uses": "uses"}.get(axis) or SYMBOLS.get(axis, axis)  # N is n on Windows.
+        return f"-at{text}dB" if axis == EBN0 else f"-{re.sub('[^A-Za-z_]', '', symbol)[:30]}{text}"
+
+    return "".join(part(axis, value) for axis, value in condition.items())
 
 
-def _spread(values: Sequence[_Value], most: int) -> Sequence[_Value]:
-    """All values, or else `most` of them from the first to the last."""
-    if len(values) <= most:
-        return values
-    return [values[round(i * (len(values) - 1) / (most - 1))] for i in range(most)]
+def _caption(subject: str, panel: Panel) -> str:
+    return f"{subject}, at {numbers.place(panel.condition)}" if panel.condition else subject
+
+
+def _answer_label(over: str) -> str:
+    return ANSWERS[over] + (" (dB)" if over == EBN0 else f" {SYMBOLS[over]}")
+
+
+def _categories(manifest: Manifest, x: str) -> list[str]:
+    values = manifest.axes[x]
+    return [numbers.cell(value) for value in values] if isinstance(values[0], str | bool) else []
+
+
+def _position(manifest: Manifest, x: str, value: Value) -> float:
+    return manifest.axes[x].index(value) if isinstance(value, str | bool) else value
+
+
+def _dot(row: Any, x: float, y: str) -> Dot:
+    return Dot(x, getattr(row, y), *(getattr(row, limit, math.nan) for limit in limits(y)))
+
+
+def _has_dots(curve: Curve) -> bool:
+    return any(not math.isnan(dot.y) for dot in curve.dots)
+
+
+def _spread(items: Sequence[_Item], most: int) -> Sequence[_Item]:
+    """All items, or else `most` of them from the first to the last."""
+    if len(items) <= most:
+        return items
+    return [items[round(i * (len(items) - 1) / max(most - 1, 1))] for i in range(most)]

@@ -1,6 +1,7 @@
 """Charts at the width of a journal's column. Marker and dash tell curves apart without colour."""
 
 import io
+import re
 import textwrap
 import warnings
 from typing import Any
@@ -13,17 +14,22 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from uraBench.report.charts import Chart, Curve
+from uraBench.condition import EBN0
+from uraBench.report.charts import TIME, Chart, Curve
+from uraBench.report.framing import y_range
 from uraBench.report.numbers import plain
 
 COLUMN_INCHES = 3.5
-_PLOT_INCHES = 2.5
-_LEGEND_LINE_INCHES = 0.135
-_LEGEND_CHARACTERS = 54
+_PLOT_INCHES = 2.45
+_LEGEND_LINE_INCHES = 0.118
+# The width of the figure in a legend's characters, and what a line sample takes of that.
+_LEGEND_CHARACTERS = 74
+_HANDLE_CHARACTERS = 8
+_EBN0 = "$E_b/N_0$"
 
 # The darker colours of seaborn's colour-blind palette.
 _COLOURS = [sns.color_palette("colorblind")[index] for index in (0, 3, 2, 4, 1, 5, 9)] + ["0.1"]
-_MARKERS = "os^DPX*ph<>"  # No ▽: that stands for an upper bound.
+_MARKERS = "os^DvPX*ph<>"
 _DASHES = [
     (),
     (4, 1.5),
@@ -38,13 +44,13 @@ _STYLE: dict[Any, Any] = {
     **sns.axes_style("ticks"),
     "font.sans-serif": ["DejaVu Sans", "Verdana", "sans-serif"],
     "font.size": 7.5,
-    "legend.fontsize": 7,
-    "axes.titlesize": 8,
+    "legend.fontsize": 6.2,
     "axes.grid": True,
     "axes.linewidth": 0.6,
     "grid.color": "0.9",
     "grid.linewidth": 0.5,
     "text.parse_math": False,
+    "mathtext.fontset": "dejavusans",
     "text.usetex": False,
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
     "svg.fonttype": "none",
@@ -71,39 +77,50 @@ def draw(chart: Chart) -> dict[str, bytes]:
         return files
 
 
+def draw_on(axes: Axes, chart: Chart, fits_range: bool = True) -> tuple[list[Line2D], list[str]]:
+    """Returns the entries for a legend. There is no title: a paper has its own caption."""
+    for set_label, text in ((axes.set_xlabel, chart.x_label), (axes.set_ylabel, chart.y_label)):
+        typeset = re.sub(r"(?<= )[KNBn]$", r"$\g<0>$", text.replace("Eb/N0", _EBN0))
+        set_label(text if "$" in text else typeset, parse_math="$" not in text)
+    handles = [_plot(axes, curve, chart) for curve in chart.curves]
+    _scale_x(axes, chart)
+    if fits_range:
+        _scale_y(axes, chart)
+    # A label that starts with an underscore would be left out.
+    return handles, [re.sub("^_", "\u200b_", curve.label) for curve in chart.curves]
+
+
 def _figure(chart: Chart) -> Figure:
     figure = Figure(layout="constrained")
     axes = figure.subplots()
-    axes.set(title=chart.title, xlabel=chart.x_label, ylabel=chart.y_label)
     sns.despine(ax=axes)
-    handles = [_plot(axes, curve, chart) for curve in chart.curves]
-    labels = [curve.label for curve in chart.curves]
-    _scale_axes(axes, chart)
-    if chart.target is not None and any(d.y == 0 for curve in chart.curves for d in curve.dots):
-        handles.append(Line2D([], [], color="0.3", marker="v", ms=4, mfc="white", mew=0.8, ls=""))
-        labels.append("no errors: upper bound")
-
-    columns = 2 if max(map(len, labels)) <= 22 else 1
-    if len(labels) == 3 and sum(map(len, labels)) <= 30:
-        columns = 3
-    # A label that starts with an underscore would be left out.
-    labels = [
-        textwrap.fill(f"\u200b{label}" if label[0] == "_" else label, _LEGEND_CHARACTERS)
-        for label in labels
-    ]
-    lines = -(-sum(label.count("\n") + 1 for label in labels) // columns)
+    handles, labels = draw_on(axes, chart)
+    labels = [textwrap.fill(label, _LEGEND_CHARACTERS - _HANDLE_CHARACTERS) for label in labels]
+    columns = _legend_columns(labels)
+    lines = max(sum(label.count("\n") + 1 for label in column) for column in columns)
     figure.set_size_inches(COLUMN_INCHES, _PLOT_INCHES + lines * _LEGEND_LINE_INCHES)
     figure.legend(
         handles,
         labels,
         loc="outside lower center",
-        ncols=columns,
+        ncols=len(columns),
         frameon=False,
-        handlelength=3.2,
-        labelspacing=0.35,
-        columnspacing=1.2,
+        handlelength=1 if chart.x == TIME or chart.categories else 2.6,
+        handletextpad=0.5,
+        labelspacing=0.3,
+        columnspacing=1,
+        borderpad=0,
     )
     return figure
+
+
+def _legend_columns(labels: list[str]) -> list[list[str]]:
+    """As many as fit side by side."""
+    for count in range(min(len(labels), 4), 1, -1):
+        columns = [list(column) for column in np.array_split(np.array(labels, object), count)]
+        if sum(max(map(len, c)) + _HANDLE_CHARACTERS for c in columns) <= _LEGEND_CHARACTERS:
+            return columns
+    return [labels]
 
 
 def _look(curve: Curve) -> dict[str, Any]:
@@ -144,14 +161,16 @@ def _look(curve: Curve) -> dict[str, Any]:
 def _plot(axes: Axes, curve: Curve, chart: Chart) -> Line2D:
     x, y, low, high = np.array(curve.dots, float).T
     look = _look(curve)
-    if chart.x == "decode_seconds":  # Times scatter, and a line through them would zigzag.
+    if chart.x == TIME:
+        look |= {"ls": "", "ms": 1.4 * look["ms"]}
+    elif chart.categories and curve.kind == "simulated":  # Side by side, with nothing between.
+        styles = [other.style for other in chart.curves if other.kind == "simulated"]
+        x += 0.6 * (styles.index(curve.style) + 0.5) / len(styles) - 0.3
         look["ls"] = ""
-    bounded = (y == 0) & (chart.target is not None)
-    [line] = axes.plot(x, np.where(bounded, np.nan, y), **look)
-    if curve.kind != "simulated":
-        return line
-    colour, shown = look["color"], ~bounded & ~np.isnan(y)
-    axes.plot(x[bounded], high[bounded], "v", color=colour, ms=4, mfc="white", mew=0.8)
+    elif chart.categories:
+        look |= {"ls": "", "marker": "_", "ms": 14, "mew": 2}
+    [line] = axes.plot(x, y, **look)
+    colour, shown = look["color"], ~np.isnan(y) & ~np.isnan(low)
     ends = [np.where(np.isinf(limit), y, limit)[shown] for limit in (low, high)]
     axes.vlines(x[shown], ends[0], ends[1], color=colour, lw=0.7, alpha=0.8)
     for limit, points in ((low, -14), (high, 14)):
@@ -162,29 +181,47 @@ def _plot(axes: Axes, curve: Curve, chart: Chart) -> Line2D:
     return line
 
 
-def _scale_axes(axes: Axes, chart: Chart) -> None:
-    users = sorted({dot.x for curve in chart.curves for dot in curve.dots})
-    if chart.x == "active_users" and len(users) <= 2:
-        axes.set_xticks(users)
-    elif chart.x == "active_users":
-        axes.xaxis.set_major_locator(
-            ticker.MaxNLocator(7, integer=True, min_n_ticks=1, steps=[1, 2, 2.5, 5, 10])
-        )
-    elif chart.x == "decode_seconds":
+def _scale_x(axes: Axes, chart: Chart) -> None:
+    places = sorted({dot.x for curve in chart.curves for dot in curve.dots})
+    if chart.categories:
+        width = max(_LEGEND_CHARACTERS * 3 // 4 // len(chart.categories), 6)
+        names = [textwrap.fill(name, width, break_long_words=False) for name in chart.categories]
+        axes.set_xticks(range(len(names)), names, parse_math=False, fontsize="small")
+        axes.set_xticks(np.arange(len(names) + 1) - 0.5, minor=True)
+        axes.tick_params(axis="x", which="both", length=0)
+        axes.grid(False, axis="x")
+        axes.grid(True, axis="x", which="minor")
+    elif chart.x == TIME:
         axes.set_xscale("log")
-        low, high = axes.get_xlim()
+        low, high = places[0] / 1.3, places[-1] * 1.3
         margin = max(6 * low / high, 1) ** 0.5  # A narrower axis would only magnify timing noise.
         _label_decades(axes.xaxis, *axes.set_xlim(low / margin, high * margin))
-    if chart.target is None:
-        axes.margins(y=0.1)
-        return
-    dots = [dot for curve in chart.curves for dot in curve.dots if not np.isnan(dot.y)]
-    bottom = min(chart.target, *(dot.y or dot.high for dot in dots)) / 2.5
-    top = max(chart.target, *(dot.high for dot in dots)) * 1.3
-    axes.set_yscale("log")
+    elif len(places) <= 2:
+        axes.set_xticks(places)
+    elif chart.x != EBN0 and _is_geometric(places):
+        axes.set_xscale("log")
+        axes.set_xticks(places, [plain(place) for place in places])
+        axes.set_xticks([], minor=True)
+    else:
+        is_whole = chart.x != EBN0 and all(place == int(place) for place in places)
+        steps = [1, 2, 2.5, 5, 10]
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=is_whole, steps=steps))
+
+
+def _is_geometric(places: list[float]) -> bool:
+    """Such as 8, 16, 32, 64."""
+    return 4 <= len(places) <= 10 and places[0] > 0 and np.diff(np.log(places)).min() > 0.65
+
+
+def _scale_y(axes: Axes, chart: Chart) -> None:
+    bottom, top = y_range(chart)
+    if chart.target is not None:
+        axes.set_yscale("log")
+        _label_decades(axes.yaxis, bottom, top)
+        axes.axhline(chart.target, color="0.45", lw=0.6, ls=":", zorder=1)
+    elif "dB" not in chart.y_label:
+        axes.yaxis.set_major_locator(ticker.MaxNLocator(7, integer=True, min_n_ticks=1))
     axes.set_ylim(bottom, top)
-    _label_decades(axes.yaxis, bottom, top)
-    axes.axhline(chart.target, color="0.45", lw=0.6, ls=":", zorder=1)
 
 
 def _label_decades(axis: Any, low: float, high: float) -> None:

@@ -1,20 +1,34 @@
-"""The outcome of a run in a sentence or two, and what a reader must not overlook."""
+"""The outcome of a run in a few sentences, and what a reader must not overlook."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-import pandas as pd
-
-from uraBench.estimates.crossing import Status
-from uraBench.report.numbers import MEASURES, decibel_interval, goal, plain, rate_interval
+from uraBench.condition import EBN0, USERS, Condition
+from uraBench.estimates.answer import Status
+from uraBench.report import numbers
+from uraBench.report.numbers import MEASURES, amount_interval, decibels, place, rate_interval
+from uraBench.results.columns import gain_column, limits
 from uraBench.results.tables import Results
-from uraBench.wording import count, few
+from uraBench.wording import count, few, series
+
+# Of the budget. Half of it, the commonest slip, must be below this.
+_LITTLE_ENERGY = 0.6
+_MAX_RIVALS = 3
+# Over -> how to say what a scheme requires, and that it requires less.
+_WORDS = {
+    EBN0: ("needs Eb/N0 =", "less"),
+    USERS: ("carries", "more"),
+    "antennas": ("needs", "fewer"),
+}
 
 
 def finding(results: Results) -> str:
-    if results.required.ebn0_db.notna().any():
-        return _by_required_ebn0(results)
+    if (results.required.status == Status.FOUND).any():
+        return _by_requirement(results)
+    if results.manifest.scenario.search.ends and results.ok and not results.measured.empty:
+        return _out_of_range(results)
     if not results.measured.empty:
         return _by_error_rate(results)
     return "No point has a result."
@@ -29,99 +43,177 @@ def alerts(results: Results) -> list[str]:
         )
     if results.failures:
         notes.append(f"{count(len(results.failures), 'point')} failed, and count in no estimate.")
-    for row in results.measured.query("note != ''").drop_duplicates("scheme").itertuples():
-        notes.append(f"{quoted(row.scheme)} at {place(row)} is {row.note}.")
-    return notes
+    for row in results.rows(results.measured.query("note != ''").drop_duplicates("scheme")):
+        notes.append(f"{quoted(row.scheme)} at {place(row.condition)} is {row.note}.")
+    for row in results.rows(table[table.status == Status.NOT_SERVED].drop_duplicates("scheme")):
+        points = ((table.scheme == row.scheme) & (table.status == Status.NOT_SERVED)).sum()
+        more = f", nor at {count(points - 1, 'more point')}" if points > 1 else ""
+        notes.append(
+            f"{quoted(row.scheme)} does not run at {place(row.condition)}{more}: {row.note}."
+        )
+    return [*notes, *dict.fromkeys(_warnings(results)), *results.manifest.notes]
+
+
+def _warnings(results: Results) -> Iterator[str]:
+    for record in results.manifest.schemes:
+        for check, status, advice in record.findings:
+            if status == "warning" and check == "channel":
+                yield f"The channel is off: {advice}. Every Eb/N0 here is off with it."
+            elif status == "warning":
+                yield f"{quoted(record.name)} is not repeatable: {advice}."
+    spent = results.table.groupby("scheme", sort=False).energy_mean.min()
+    for scheme, energy in spent[spent < _LITTLE_ENERGY].items():
+        how = f"{decibels(-10 * math.log10(energy))} dB less than" if energy else "almost none of"
+        yield (
+            f"{quoted(scheme)} spends {how} its energy budget, and so loses as much in Eb/N0. A "
+            "codeword may have ‖s‖² = n, the number of channel uses; one of unit norm is too weak."
+        )
 
 
 def quoted(name: str) -> str:
     return f"“{name}”"
 
 
-def place(row: Any) -> str:
-    return f"K = {row.active_users} and {plain(row.ebn0_db)} dB"
+def _grouped(rows: Sequence[Any]) -> dict[Condition, list[Any]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row.condition].append(row)
+    return groups
 
 
-def _by_required_ebn0(results: Results) -> str:
-    scenario, required = results.manifest.scenario, results.required
-    found = required[required.ebn0_db.notna()]
-    users = found.groupby("active_users").size().idxmax()
-    at_users = required[required.active_users == users]
-    best, *others = (
-        found[found.active_users == users].sort_values("ebn0_db", kind="stable").itertuples()
-    )
+def standings(results: Results) -> dict[Condition, list[Any]]:
+    """The rows of required.csv for each condition, best first."""
+    over = results.manifest.scenario.search.over
+    order = [Status.ALREADY_MET, Status.FOUND, Status.NOT_REACHED]
 
+    def merit(row: Any) -> tuple[int, float]:
+        value = getattr(row, over) if row.status == Status.FOUND else 0
+        return [*order, row.status].index(row.status), -value if over == USERS else value
+
+    groups = _grouped(results.rows(results.required))
+    return {c: sorted(groups[c], key=merit) for c in sorted(groups, key=results.manifest.order)}
+
+
+def gains_by_pair(results: Results) -> dict[tuple[Condition, str, str], Any]:
+    return {(row.condition, row.better, row.worse): row for row in results.rows(results.gains)}
+
+
+def _rivals(results: Results, best: str, ranked: Sequence[Any]) -> list[Any]:
+    """The best variant of every other plugin, and then the runner-up if it is not among them."""
+    family = {r.name: (r.scheme.plugin, r.scheme.fingerprint) for r in results.manifest.schemes}
+    others = [row for row in ranked if row.scheme != best]
+    leaders = {family[row.scheme]: row for row in others[::-1]}
+    rivals = [
+        r for r in others if r is leaders[family[r.scheme]] and family[r.scheme] != family[best]
+    ]
+    return rivals[:_MAX_RIVALS] + [row for row in others[:1] if family[row.scheme] == family[best]]
+
+
+def _by_requirement(results: Results) -> str:
+    scenario, ranked, gains = results.manifest.scenario, standings(results), gains_by_pair(results)
+    over = scenario.search.over
+    condition = max(ranked, key=lambda c: sum(row.status == Status.FOUND for row in ranked[c]))
+    rows = ranked[condition]
+    best = next(row for row in rows if row.status == Status.FOUND)
     text = (
-        f"For {goal(scenario)} with K = {users}, "
-        f"{quoted(best.scheme)} needs Eb/N0 = {decibel_interval(best, 'ebn0_db')}"
+        f"For {numbers.goal(scenario)} at {place(condition)}, {quoted(best.scheme)} "
+        f"{_WORDS[over][0]} {amount_interval(best, over, over)}"
     )
-    if ahead := _names(at_users, Status.ALREADY_MET):
-        text += f", while the target is met at the lowest Eb/N0 tried by {ahead}"
-    elif others:
-        gain = next(results.gains[results.gains.active_users == users].itertuples())
-        lead, rival = decibel_interval(gain, "gain_db"), quoted(gain.worse)
-        if gain.distinct:
-            text += f", which is {lead} less than the runner-up, {rival}"
-        elif math.isinf(gain.gain_db_low):
-            text += (
-                f", against {decibel_interval(others[0], 'ebn0_db')} for {rival}; "
-                "it takes more frames or a wider range to bound the gain"
+    if ahead := _names(rows, Status.ALREADY_MET):
+        text += f", while the target is met throughout the range by {ahead}"
+    text += "."
+
+    leads, ties, behind = [], [], []
+    rivals = _rivals(results, best.scheme, rows[rows.index(best) :])
+    for rival in rivals:
+        gain, name = gains.get((condition, best.scheme, rival.scheme)), quoted(rival.scheme)
+        if gain and gain.distinct:
+            lead = amount_interval(gain, gain_column(over), over)
+            leads.append(f"{lead} {_WORDS[over][1]} than {name}")
+        elif gain and math.isinf(getattr(gain, limits(gain_column(over))[0])):
+            behind.append(
+                f" For {name} it is {amount_interval(rival, over, over)}; it takes more frames or "
+                "a wider range to bound the gain."
             )
-        else:
-            text += f", and cannot be told apart from {rival}"
-    elif behind := _names(at_users, Status.NOT_REACHED):
-        text += f", while the target is not reached in range by {behind}"
-    if len(results.manifest.schemes) == 1 or len(scenario.sweep.active_users) == 1:
-        return f"{text}."
-
-    leads = defaultdict(list)
-    for other in scenario.sweep.active_users:
-        if other != users:
-            leads[_leader(results, other)].append(other)
-    parts = [f"at K = {few(values)}, {verdict}" for verdict, values in list(leads.items())[:4]]
-    return f"{text}. A{'; '.join(parts)[1:]}."
+        elif gain:
+            ties.append(name)
+    text += f" That is {series(leads)}." if leads else ""
+    text += f" It cannot be told apart from {series(ties, 'or')}." if ties else ""
+    text += "".join(behind)
+    if names := _names(rivals, Status.NOT_REACHED):
+        text += f" The target is not reached in range by {names}."
+    return text + (_elsewhere(ranked, gains, condition) if rows[1:] else "")
 
 
-def _leader(results: Results, users: int) -> str:
-    rows = results.required[results.required.active_users == users]
-    if rows.status.isin([Status.FAILED, Status.PARTIAL]).any():
+def _elsewhere(ranked: dict[Condition, list[Any]], gains: dict[Any, Any], told: Condition) -> str:
+    verdicts = defaultdict(list)
+    for condition, rows in ranked.items():
+        if condition != told:
+            verdicts[_leader(condition, rows, gains)].append(condition)
+    varying = [axis for axis in told if any(other[axis] != told[axis] for other in ranked)]
+
+    def where(conditions: list[Condition]) -> str:
+        if len(varying) == 1:
+            return numbers.setting(varying[0], [c[varying[0]] for c in conditions])
+        return (
+            f"{count(len(conditions), 'other condition')}"
+            if conditions[1:]
+            else place(conditions[0])
+        )
+
+    parts = [f"at {where(conditions)}, {verdict}" for verdict, conditions in verdicts.items()]
+    return f" A{'; '.join(parts[:5])[1:]}." if parts else ""
+
+
+def _leader(condition: Condition, rows: Sequence[Any], gains: dict[Any, Any]) -> str:
+    first, second = rows[:2]
+    if any(row.status in (Status.FAILED, Status.PARTIAL) for row in rows):
         return "some results are missing"
-    if (rows.status == Status.NOT_REACHED).all():
+    if first.status not in (Status.ALREADY_MET, Status.FOUND):
         return "no scheme reaches the target"
-    ahead = rows[rows.status == Status.ALREADY_MET]
-    if ahead.empty:
-        gains = results.gains[results.gains.active_users == users]
-        found = rows[rows.status == Status.FOUND].sort_values("ebn0_db", kind="stable")
-        ahead = found[: 1 if gains.empty or gains.distinct.iloc[0] else 2]
-    return f"{quoted(ahead.scheme.iloc[0])} leads" if len(ahead) == 1 else "no scheme clearly leads"
+    gain = gains.get((condition, first.scheme, second.scheme))
+    is_clear = first.status != second.status or (gain and gain.distinct)
+    return f"{quoted(first.scheme)} leads" if is_clear else "no scheme clearly leads"
+
+
+def _out_of_range(results: Results) -> str:
+    rows = results.rows(results.required.drop_duplicates(["scheme", "status"]))
+    parts = [
+        f"{verdict} by {names}"
+        for verdict, status in (
+            ("met throughout the range", Status.ALREADY_MET),
+            ("not reached in range", Status.NOT_REACHED),
+        )
+        if (names := _names(rows, status))
+    ]
+    return f"{numbers.goal(results.manifest.scenario)} is {', and '.join(parts)}. Widen the range."
 
 
 def _by_error_rate(results: Results) -> str:
-    measure, measured = MEASURES[results.manifest.scenario.measure], results.measured
+    measure, rows = MEASURES[results.manifest.scenario.measure], results.rows(results.measured)
     if results.pairs.empty:
-        row = next(measured.sort_values("error_high", kind="stable").itertuples())
-        return (
-            f"{quoted(row.scheme)} reaches {measure} {rate_interval(row, 'error')} at {place(row)}."
-        )
+        row = min(rows, key=lambda row: row.error_high)
+        reached = f"{measure} {rate_interval(row, 'error')}"
+        return f"{quoted(row.scheme)} reaches {reached} at {place(row.condition)}."
 
     # The first pair of a point is that of its two best schemes.
-    top = results.pairs.drop_duplicates(["active_users", "ebn0_db"])
-    clear = top[top.distinct]
-    if clear.empty:
+    top = [pairs[0] for pairs in _grouped(results.rows(results.pairs)).values()]
+    if not (clear := [pair for pair in top if pair.distinct]):
         return f"The best schemes cannot be told apart at any of {count(len(top), 'point')}."
-    wins = clear.better.value_counts(sort=False)
-    pair = next(clear[clear.better == wins.idxmax()].nlargest(1, "difference").itertuples())
-    rows = {(r.scheme, r.active_users, r.ebn0_db): r for r in measured.itertuples()}
-    better, worse = (
-        rows[name, pair.active_users, pair.ebn0_db] for name in (pair.better, pair.worse)
+    [(winner, wins)] = Counter(pair.better for pair in clear).most_common(1)
+    pair = max((pair for pair in clear if pair.better == winner), key=lambda pair: pair.difference)
+    ranked = sorted(_grouped(rows)[pair.condition], key=lambda row: row.error)
+    own = next(row for row in ranked if row.scheme == winner)
+    against = (
+        f"{rate_interval(r, 'error')} for {quoted(r.scheme)}"
+        for r in _rivals(results, winner, ranked)
     )
-    share = f" at {wins.max()} of {len(top)} points" if len(top) > 1 else ""
+    share = f" at {wins} of {len(top)} points" if len(top) > 1 else ""
     return (
-        f"{quoted(pair.better)} has clearly the lowest {measure}{share}. At {place(pair)} it has "
-        f"{rate_interval(better, 'error')}, against {rate_interval(worse, 'error')} for "
-        f"{quoted(pair.worse)}."
+        f"{quoted(winner)} has clearly the lowest {measure}{share}. At {place(pair.condition)} it "
+        f"has {rate_interval(own, 'error')}, against {series(against)}."
     )
 
 
-def _names(rows: pd.DataFrame, status: Status) -> str:
-    return few([quoted(name) for name in rows[rows.status == status].scheme])
+def _names(rows: Sequence[Any], status: Status) -> str:
+    return few([quoted(row.scheme) for row in rows if row.status == status])

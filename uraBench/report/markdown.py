@@ -40,7 +40,8 @@ def _render(block: Block) -> str:
             return folded if summary else table
         case Figures(captions):
             return "\n\n".join(
-                f"![{escape(caption)}](figures/{name}.png)" for name, caption in captions.items()
+                f"![{escape(caption)}](figures/{name}.png)\n\n*{escape(caption)}*"
+                for name, caption in captions.items()
             )
 
 

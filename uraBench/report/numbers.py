@@ -1,16 +1,58 @@
-"""Numbers as a reader sees them."""
+"""Numbers and conditions as a reader sees them."""
 
+import json
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from uraBench.estimates.tally import Measure
+from uraBench.condition import CASE, EBN0, USERS, Value
+from uraBench.estimates.answer import Status
+from uraBench.estimates.sample import Measure
 from uraBench.scenario.model import Scenario
+from uraBench.wording import few, series
 
-MEASURES: dict[Measure, str] = {"pupe": "PUPE", "pupe+false_alarms": "PUPE + false alarms"}
+MEASURES: dict[Measure, str] = {
+    "pupe": "PUPE",
+    "false_alarms": "false alarms",
+    "pupe+false_alarms": "PUPE + false alarms",
+}
+SYMBOLS = {USERS: "K", "antennas": "N", "payload_bits": "B", "channel_uses": "n"}
+# The axis of a search -> what it finds.
+ANSWERS = {EBN0: "Required Eb/N0", USERS: "Most users", "antennas": "Fewest antennas"}
 
 
 def goal(scenario: Scenario) -> str:
-    return f"{MEASURES[scenario.measure]} ≤ {scenario.search.target:g}"
+    return series(f"{MEASURES[measure]} ≤ {target:g}" for measure, target in scenario.goal.items())
+
+
+def heading(axis: str) -> str:
+    """Of an axis's column in a table."""
+    return {EBN0: "Eb/N0 (dB)", CASE: "Channel"}.get(axis) or SYMBOLS.get(axis, axis)
+
+
+def cell(value: Value) -> str:
+    if isinstance(value, str | bool):
+        return value if isinstance(value, str) else json.dumps(value)
+    return plain(value)
+
+
+def setting(axis: str, values: Sequence[Value]) -> str:
+    text = few([f"“{value}”" if axis == CASE else cell(value) for value in values])
+    return {CASE: text, EBN0: f"{text} dB"}.get(axis, f"{heading(axis)} = {text}")
+
+
+def place(condition: Mapping[str, Value]) -> str:
+    """
+    >>> place({"active_users": 25, "ebn0_db": -8.0, "antennas": 16})
+    'K = 25, N = 16 and −8 dB'
+    """
+    axes = sorted(condition, key=lambda axis: axis == EBN0)
+    return series(setting(axis, [condition[axis]]) for axis in axes if condition[axis] != "")
+
+
+def status(name: str, over: str) -> str:
+    """Users are searched from the top."""
+    return "met at the upper end" if name == Status.ALREADY_MET and over == USERS else name
 
 
 def plain(value: float) -> str:
@@ -31,10 +73,16 @@ def rate(value: float) -> str:
     return f"{value if abs(value) > 1e-12 else 0:.3g}".replace("-", "−")
 
 
-def decibel_interval(row: Any, column: str) -> str:
+def amount(value: float, over: str) -> str:
+    """Along the axis of a search."""
+    return decibels(value) if over == EBN0 or math.isinf(value) else plain(value)
+
+
+def amount_interval(row: Any, column: str, over: str) -> str:
     """A column of a table's row, with the limits that stand beside it."""
-    value, low, high = (decibels(getattr(row, column + end)) for end in ("", "_low", "_high"))
-    return f"{value} dB ({low} to {high})"
+    value, low, high = (amount(getattr(row, column + end), over) for end in ("", "_low", "_high"))
+    unit = {EBN0: "dB", USERS: "users"}.get(over, over)
+    return f"{value} {unit.removesuffix('s') if value == '1' else unit} ({low} to {high})"
 
 
 def rate_interval(row: Any, column: str) -> str:

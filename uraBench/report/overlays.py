@@ -1,11 +1,14 @@
 """Published curves, and how their settings differ from the scenario's."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
+from uraBench.condition import Value
 from uraBench.results.manifest import Manifest
 from uraBench.scenario.published import PublishedPoint
-from uraBench.wording import series
+from uraBench.wording import few, series
 
 # A setting -> what it is part of.
 _SETTINGS = {
@@ -19,23 +22,24 @@ _SETTINGS = {
 class Overlay:
     """
     Attributes:
+        legend: Like `label`, but without what is merely not stated.
         label: Says that the curve is published, and whether it is for other settings.
         caveats: Those settings in full, the ones that the source leaves open, and its notes.
     """
 
+    legend: str
     label: str
     points: list[PublishedPoint]
     source: str
     caveats: str
 
 
-def overlays(manifest: Manifest) -> list[Overlay]:
+def overlays(manifest: Manifest, condition: Mapping[str, Value]) -> list[Overlay]:
+    """A setting that is swept, and not fixed by `condition`, agrees if any of its values does."""
     scenario = manifest.scenario
-    ours = scenario.link.model_dump() | {
-        "channel": manifest.channel.plugin.casefold(),
-        "target": scenario.search.target,
-        "measure": scenario.measure,
-    }
+    fixed = manifest.settings({}) | {"target": scenario.search.target, "measure": scenario.measure}
+    ours = {key: [value] for key, value in fixed.items()} | manifest.axes
+    ours |= {key: [value] for key, value in condition.items()}
     curves = defaultdict(list)
     for point in sorted(manifest.published, key=lambda point: point.active_users):
         curves[point.scheme, point.source, *(getattr(point, key) for key in _SETTINGS)].append(
@@ -44,11 +48,11 @@ def overlays(manifest: Manifest) -> list[Overlay]:
     return [_overlay(points, ours) for points in curves.values()]
 
 
-def _overlay(points: list[PublishedPoint], ours: dict[str, object]) -> Overlay:
+def _overlay(points: list[PublishedPoint], ours: dict[str, list[Any]]) -> Overlay:
     theirs = {key: getattr(points[0], key) for key in _SETTINGS}
-    different = [key for key, value in theirs.items() if value not in (None, ours[key])]
+    different = [key for key, value in theirs.items() if value not in (None, *ours[key])]
     unstated = [key for key, value in theirs.items() if value is None]
-    caveats = [f"For {key} = {theirs[key]}, not {ours[key]}." for key in different]
+    caveats = [f"For {key} = {theirs[key]}, not {few(ours[key])}." for key in different]
     caveats += [f"Not stated: {series(unstated)}."] if unstated else []
     caveats += dict.fromkeys(point.note for point in points if point.note)
     if different:
@@ -56,4 +60,5 @@ def _overlay(points: list[PublishedPoint], ours: dict[str, object]) -> Overlay:
     else:
         remark = "; settings not all stated" if unstated else ""
     label = f"{points[0].scheme} (published{remark})"
-    return Overlay(label, points, points[0].source or "not stated", " ".join(caveats))
+    legend = label if different else f"{points[0].scheme} (published)"
+    return Overlay(legend, label, points, points[0].source or "not stated", " ".join(caveats))

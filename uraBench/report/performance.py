@@ -1,87 +1,113 @@
 """The sections of a report that say how well each scheme did."""
 
+import math
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import Any
 
-from uraBench.estimates.crossing import Status
+from uraBench.condition import EBN0, Condition
+from uraBench.estimates.answer import Status
 from uraBench.report import numbers
 from uraBench.report.blocks import Block, Figures, Heading, Paragraph, Table, long_table
 from uraBench.report.charts import Chart
-from uraBench.report.finding import quoted
-from uraBench.report.numbers import MEASURES, decibel_interval, plain, rate_interval
+from uraBench.report.finding import gains_by_pair, quoted, standings
+from uraBench.report.numbers import ANSWERS, MEASURES, amount_interval, plain, rate_interval
 from uraBench.report.overlays import overlays
+from uraBench.results.columns import gain_column, limits
+from uraBench.results.manifest import BoundRecord, Manifest
 from uraBench.results.tables import Results
+from uraBench.wording import few
 
-_ORDER = {Status.ALREADY_MET: 0, Status.FOUND: 1, Status.NOT_REACHED: 2}
+_INTERVALS = {
+    "sampling": "Bars and brackets are 95% sampling intervals, with the frame as the unit. The CSV "
+    "files also have worst-case limits, which allow for a collapse that no frame has shown.",
+    "worst-case": "Bars and brackets are 95% worst-case intervals, with the frame as the unit: "
+    "they allow for a collapse that no frame has shown.",
+}
+_MAX_BOUND_VALUES = 24
 
 
 def _figures(charts: Sequence[Chart]) -> list[Block]:
     return [Figures({chart.name: chart.caption for chart in charts})] if charts else []
 
 
+def _cells(condition: Condition) -> list[str]:
+    return [numbers.cell(value) for value in condition.values()]
+
+
+def intervals_note(manifest: Manifest) -> str:
+    return _INTERVALS[manifest.scenario.intervals]
+
+
 def error_section(results: Results, charts: Sequence[Chart]) -> Iterator[Block]:
+    manifest = results.manifest
     yield Heading("Error rates")
     yield Paragraph(
-        "Bars and brackets are 95% intervals, with the frame as the unit. "
-        "The dotted line is the target."
+        "The dotted line is the target. A curve ends where its errors do; the table has the upper "
+        "limit of each point without errors."
     )
     yield from _figures(charts)
-    header = ["Scheme", "K", "Eb/N0 (dB)", "Frames", "PUPE", "False alarms", "Decoding", "Status"]
+
+    def figures(row: Any) -> list[str]:
+        records = (getattr(row, name) for name in manifest.records)
+        return [
+            rate_interval(row, "pupe"),
+            numbers.rate(row.false_alarm_rate),
+            numbers.duration(row.decode_seconds),
+            *("" if math.isnan(value) else f"{value:.4g}" for value in records),
+        ]
+
+    measures = ["PUPE", "False alarms", "Decoding", *manifest.records]
+    header = ["Scheme", *map(numbers.heading, manifest.axes), "Frames", *measures, "Status"]
     rows = (
-        [row.scheme, str(row.active_users), plain(row.ebn0_db), f"{row.frames:,}"]
-        + (
-            [
-                rate_interval(row, "pupe"),
-                numbers.rate(row.false_alarm_rate),
-                numbers.duration(row.decode_seconds),
-            ]
-            if row.frames
-            else ["", "", ""]
-        )
+        [row.scheme, *_cells(row.condition), f"{row.frames:,}"]
+        + (figures(row) if row.frames else [""] * len(measures))
         + [row.status]
-        for row in results.table.itertuples()
+        for row in results.rows(results.table)
     )
     yield from long_table(header, rows, "results.csv", summary="All points")
 
 
 def required_section(results: Results, charts: Sequence[Chart]) -> Iterator[Block]:
-    scenario, required = results.manifest.scenario, results.required
-    if len(scenario.sweep.ebn0_db or ()) == 1 and not charts:
+    manifest, scenario = results.manifest, results.manifest.scenario
+    over = scenario.search.over
+    if len(manifest.axes[over]) == 1 and not charts:
         return
-    yield Heading("Required Eb/N0")
-    method = "interpolated in the sweep" if scenario.sweep.ebn0_db else "found by search"
-    text = f"The least Eb/N0 for {numbers.goal(scenario)}, {method}."
-    if required[["ebn0_db_low", "ebn0_db_high"]].abs().eq(float("inf")).any(axis=None):
+    yield Heading(ANSWERS[over])
+    method = "found by search" if scenario.search.ends else "interpolated in the sweep"
+    subject = "least Eb/N0" if over == EBN0 else ANSWERS[over].lower()
+    text = f"The {subject} for {numbers.goal(scenario)}, {method}."
+    if results.required[list(limits(over))].abs().eq(math.inf).any(axis=None):
         text += " An infinite limit, drawn as an arrow, needs more frames or a wider range."
     yield Paragraph(text)
     yield from _figures(charts)
 
-    # The first pair in which a scheme is the better one is that with its successor.
-    nearest = results.gains.drop_duplicates(["active_users", "better"])
-    gains = {(gain.active_users, gain.better): gain for gain in nearest.itertuples()}
-    ordered = required.assign(order=required.status.map(_ORDER))
-    rows = []
-    for row in ordered.sort_values(
-        ["active_users", "order", "ebn0_db"], kind="stable"
-    ).itertuples():
-        lead = ""
-        if gain := gains.get((row.active_users, row.scheme)):
-            lead = decibel_interval(gain, "gain_db") + (
-                "" if gain.distinct else ": cannot be told apart"
+    gains, rows = gains_by_pair(results), []
+    for condition, ranked in standings(results).items():
+        for row, successor in zip(ranked, [*ranked[1:], None], strict=True):
+            lead = ""
+            if gain := successor and gains.get((condition, row.scheme, successor.scheme)):
+                lead = amount_interval(gain, gain_column(over), over)
+                lead += "" if gain.distinct else ": cannot be told apart"
+            is_found = row.status == Status.FOUND
+            value = (
+                amount_interval(row, over, over) if is_found else numbers.status(row.status, over)
             )
-        value = decibel_interval(row, "ebn0_db") if row.status == Status.FOUND else row.status
-        rows.append([str(row.active_users), row.scheme, value, lead])
+            rows.append([*_cells(condition), row.scheme, value, lead])
+    axes = [numbers.heading(axis) for axis in manifest.axes if axis != over]
     yield from long_table(
-        ["K", "Scheme", "Required Eb/N0", "Gain over the next"], rows, "required.csv"
+        [*axes, "Scheme", ANSWERS[over], "Gain over the next"], rows, "required.csv"
     )
-    yield from _yardsticks(results)
+    yield from _yardsticks(manifest)
 
 
-def _yardsticks(results: Results) -> Iterator[Block]:
-    if published := overlays(results.manifest):
+def _yardsticks(manifest: Manifest) -> Iterator[Block]:
+    if published := overlays(manifest, {}):
         yield Heading("Published curves", 3)
         yield Paragraph(
-            "Dotted and grey in the figure. They were not simulated here, and are not ranked."
+            "Dotted and grey in figures of Eb/N0 against K. They were not simulated here, and are "
+            "not ranked."
         )
         yield Table(
             ["Curve", "Eb/N0 (dB) at K", "Source", "Caveats"],
@@ -95,61 +121,66 @@ def _yardsticks(results: Results) -> Iterator[Block]:
                 for overlay in published
             ],
         )
-    if bounds := results.manifest.bounds:
-        target = results.manifest.scenario.search.target
+    if manifest.bounds:
         yield Heading("Bounds", 3)
         yield Table(
-            ["Bound", "Eb/N0 (dB) at K", "What it is"],
+            ["Bound", ANSWERS[manifest.scenario.search.over], "What it is"],
             [
-                [
-                    f"{bound.name} ({bound.kind})",
-                    "; ".join(
-                        f"{numbers.decibels(value.ebn0_db)} at {value.active_users}"
-                        for value in bound.values
-                        if value.target == target
-                    ),
-                    bound.description,
-                ]
-                for bound in bounds
+                [f"{bound.name} ({bound.kind})", _bound_values(bound, manifest), bound.description]
+                for bound in manifest.bounds
             ],
         )
+
+
+def _bound_values(bound: BoundRecord, manifest: Manifest) -> str:
+    search, texts = manifest.scenario.search, []
+    for value in bound.values if search.over == EBN0 else bound.limits:
+        if value.target == search.target:
+            point = value.condition.at(EBN0, value.ebn0_db)
+            amount = numbers.amount(point[search.over], search.over) + " dB" * (search.over == EBN0)
+            texts.append(f"{amount} at {numbers.place(point.without(search.over))}")
+    return "; ".join(texts) if len(texts) <= _MAX_BOUND_VALUES else few(texts)
 
 
 def ranking_section(results: Results) -> Iterator[Block]:
     if results.pairs.empty:
         return
-    scenario = results.manifest.scenario
+    manifest = results.manifest
     yield Heading("Ranking")
     yield Paragraph(
-        f"By paired differences in {MEASURES[scenario.measure]} on the frames that two schemes "
-        "have in common, best first. < marks a difference whose 95% interval excludes zero; "
-        "≈ marks two schemes that cannot be told apart. Each comparison is made by itself, so "
+        f"By differences in {MEASURES[manifest.scenario.measure]}, paired on the frames that two "
+        "schemes have in common, best first. < marks a difference whose 95% interval excludes "
+        "zero; ≈ marks two schemes that cannot be told apart. Each comparison is made by itself, so "
         "about one tie in twenty shows as a difference."
     )
-    rows, points = [], results.measured.groupby(["active_users", "ebn0_db"])
-    for (users, ebn0_db), pairs in results.pairs.groupby(["active_users", "ebn0_db"]):
-        verdicts = {(pair.better, pair.worse): pair for pair in pairs.itertuples()}
-        at_point = points.get_group((users, ebn0_db))
-        names = list(at_point.sort_values("error", kind="stable").scheme)
-        if len(verdicts) >= len(names):  # All pairs are there: order by how many each one wins.
-            names.sort(key=lambda name: -sum(better == name for better, _ in verdicts))
+    errors = {(row.condition, row.scheme): row.error for row in results.rows(results.measured)}
+    points: dict[Condition, dict[tuple[str, str], Any]] = defaultdict(dict)
+    for pair in results.rows(results.pairs):
+        points[pair.condition][pair.better, pair.worse] = pair
+    rows = []
+    for condition, verdicts in points.items():
+        names = [name for name in manifest.names if (condition, name) in errors]
+        names.sort(key=lambda name: errors[condition, name])
+        if len(verdicts) == math.comb(len(names), 2):  # Order by how many pairs each one wins.
+            wins = Counter(better for better, _ in verdicts)
+            names.sort(key=lambda name: -wins[name])
         chain = quoted(names[0])
         for first, second in pairwise(names):
             pair = verdicts.get((first, second))
             chain += f" {'<' if pair and pair.distinct else '≈'} {quoted(second)}"
         top = verdicts.get((names[0], names[1]))
-        rows.append(
-            [str(users), plain(ebn0_db), chain, rate_interval(top, "difference") if top else ""]
-        )
-    header = ["K", "Eb/N0 (dB)", "Order", "Lead of the first"]
+        rows.append([*_cells(condition), chain, rate_interval(top, "difference") if top else ""])
+    header = [*map(numbers.heading, manifest.axes), "Order", "Lead of the first"]
     yield from long_table(header, rows, "pairs.csv", "All rankings" if len(rows) > 12 else "")
 
 
 def time_section(results: Results, charts: Sequence[Chart]) -> Iterator[Block]:
     if charts:
+        processors = {part.processor for part in results.manifest.parts}
         yield Heading("Decoding time")
         yield Paragraph(
-            "The error rate of each point, against its mean time for a frame on one core. "
-            "Times depend on the machine and its load."
+            "One mark for each scheme: what it requires, and its mean time for a frame there, on "
+            "one core. Times depend on the machine and its load"
+            + (", and these were taken on different processors." if len(processors) > 1 else ".")
         )
         yield from _figures(charts)

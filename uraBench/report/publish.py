@@ -1,115 +1,140 @@
-"""Writing a results folder: the tables first, then figures and pages."""
+"""Writing a results folder: the tables, the figures and the pages."""
 
-import re
-from collections.abc import Collection, Mapping
+import json
+from collections.abc import Iterable, Mapping
 from contextlib import closing
+from dataclasses import replace
 from itertools import chain
 from os import PathLike
 from pathlib import Path
 
 from uraBench.errors import InputError
-from uraBench.outcome import Fault, Point
-from uraBench.report import charts, performance, provenance
+from uraBench.report import charts, fairness, performance, provenance
 from uraBench.report.blocks import Block, Heading, Paragraph
 from uraBench.report.finding import alerts, finding
+from uraBench.report.framing import with_remarks
 from uraBench.report.markdown import to_markdown
 from uraBench.report.pgfplots import to_pgfplots
 from uraBench.results.collect import collect
-from uraBench.results.manifest import Manifest, parse_manifest, read_manifest
+from uraBench.results.ledger import FIGURE_SUFFIXES, PAGES, TABLES, Ledger
+from uraBench.results.manifest import FORMAT_VERSION, Manifest, parse_manifest, read_manifest
+from uraBench.results.merging import merge
 from uraBench.results.tables import Results, has_all_files, load_results
-from uraBench.storage.folder import STORE, locked, write_file, writing
+from uraBench.storage.folder import LOG, STORE, locked
 from uraBench.storage.store import Store
-
-_PAGES = ("report.html", "report.md")
-_OUR_FIGURES = re.compile(r"(required|(error|time)-(K\d+|at\w+dB))\.(png|svg|pdf|dat)")
+from uraBench.wording import command_line
 
 
 def publish_from_store(
-    manifest: Manifest, store: Store, faults: Mapping[Point, Fault], draw: bool = True
+    manifest: Manifest, store: Store, ledger: Ledger, draw: bool = True, log: bytes | None = None
 ) -> Results:
-    results = collect(manifest, store, faults)
-    store.save_run(results.manifest.to_json(), reported=False)
-    results.write()
+    """`log` is what plugins printed."""
+    results = collect(manifest.model_copy(update={"format": FORMAT_VERSION}), store)
+    logs = {ledger.free_stem(Path(LOG).stem, ["log"]) + ".log": log} if log else {}
+    results = _publish(results, ledger, draw, logs)
     store.save_run(results.manifest.to_json(), reported=True)
-    _remove_stale(results.folder, _write_report(results) if draw else ())
     return results
 
 
-def redraw(folder: str | PathLike[str]) -> Results:
-    """Write a folder's figures and pages again, without simulating or loading any plugin.
+def redraw(
+    folder: str | PathLike[str],
+    *others: str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+) -> Results:
+    """Write figures and pages again, without simulating or loading any plugin.
 
-    The tables are the source, unless the last run was killed before it could write them.
+    Args:
+        folder: Results. Its tables are the source, unless its last run was killed before them.
+        others: More results, to make one report of all. They are only read.
+        out: The folder for that report.
     """
+    if others or out is not None:
+        return _publish_merged([Path(each) for each in (folder, *others)], out)
     folder = Path(folder)
     if not (folder / STORE).exists():
         read_manifest(folder)  # Refuses a folder without results before anything is made in it.
     with locked(folder):
+        text = None
         if (folder / STORE).exists():
             with closing(Store(folder / STORE)) as store:
-                text, reported = store.last_run() or ("", True)
+                text, reported = store.last_run() or (None, True)
                 if text and not (reported and has_all_files(folder)):
-                    return _publish_stored_run(text, store)
-        results = load_results(folder)
-        _remove_stale(folder, _write_report(results))
+                    manifest = _stored_manifest(text, store)
+                    return publish_from_store(manifest, store, Ledger(folder, text))
+        results, ledger = load_results(folder), Ledger(folder, text)
+        ledger.require_free(PAGES)
+        ledger.commit(ledger.earlier, _report(results, ledger), keep=[*TABLES.values(), LOG])
         return results
 
 
-def _publish_stored_run(text: str, store: Store) -> Results:
+def _stored_manifest(text: str, store: Store) -> Manifest:
     try:
-        manifest = parse_manifest(text)
+        return parse_manifest(text)
     except InputError as error:
         raise InputError(f"the last run in {store.path} {error}") from None
-    series = {record.name: record.series for record in manifest.schemes}
-    faults = {
-        Point(series[f.scheme], f.active_users, f.ebn0_db): Fault(f.message, f.frame, f.traceback)
-        for f in manifest.failures
-    }
-    return publish_from_store(manifest, store, faults)
 
 
-def _write_report(results: Results) -> list[str]:
-    """Returns the names of the files written."""
+def _publish_merged(folders: list[Path], out: str | PathLike[str] | None) -> Results:
+    if out is None:
+        raise InputError("a report of several folders needs one of its own: give --out DIR")
+    out = Path(out)
+    words = ["urabench", "report", *(f.as_posix() for f in folders), "--out", out.as_posix()]
+    results = merge(folders, out, command_line(words))
+    with locked(out):
+        ledger = Ledger(out)
+        is_source = out.resolve() in (folder.resolve() for folder in folders)
+        if (
+            is_source
+            or (out / STORE).exists()
+            or (ledger.earlier and not ledger.earlier.get("parts"))
+        ):
+            raise InputError(f"{out} holds the results of a run; choose another folder with --out")
+        ledger.require_free_names()
+        return _publish(results, ledger, True, {})
+
+
+def _publish(results: Results, ledger: Ledger, draw: bool, more: Mapping[str, bytes]) -> Results:
+    files = results.csv_files() | (_report(results, ledger) if draw else {}) | dict(more)
+    listed = ledger.commit(json.loads(results.manifest.to_json()), files)
+    return replace(results, manifest=results.manifest.model_copy(update={"files": listed}))
+
+
+def _report(results: Results, ledger: Ledger) -> dict[str, bytes]:
+    """Name -> content."""
     from uraBench.report.drawing import draw  # matplotlib, seaborn and jinja2 load slowly.
     from uraBench.report.page import to_html
 
-    errors, required = charts.error_charts(results), charts.required_charts(results)
-    times = charts.time_charts(results)
-    svgs, written = {}, list(_PAGES)
-    for chart in (*errors, *required, *times):
-        files = draw(chart) | {"dat": to_pgfplots(chart).encode()}
-        svgs[chart.name] = files["svg"]
-        for suffix, content in files.items():
-            written.append(f"{chart.name}.{suffix}")
-            write_file(results.folder / "figures" / written[-1], content)
+    def named(drafts: Iterable[charts.Chart]) -> list[charts.Chart]:
+        stems = ((ledger.free_stem(f"figures/{c.name}", FIGURE_SUFFIXES), c) for c in drafts)
+        return [replace(with_remarks(chart), name=Path(stem).name) for stem, chart in stems]
 
-    scenario = results.manifest.scenario
+    errors, required = named(charts.error_charts(results)), named(charts.required_charts(results))
+    times, svgs = named(charts.time_charts(results)), {}
+    files: dict[str, bytes] = {}
+    for chart in (*errors, *required, *times):
+        drawn = draw(chart) | {"dat": to_pgfplots(chart).encode()}
+        files |= {f"figures/{chart.name}.{suffix}": content for suffix, content in drawn.items()}
+        svgs[chart.name] = drawn["svg"]
+
+    manifest, scenario = results.manifest, results.manifest.scenario
     curves = [
         performance.error_section(results, errors),
         performance.required_section(results, required),
     ]
-    if scenario.search.range_db:  # What a search is after comes first.
+    if scenario.search.ends:  # What a search is after comes first.
         curves.reverse()
     blocks: list[Block] = [
         Heading(scenario.title, 1),
         *(Paragraph(text, "alert") for text in alerts(results)),
         Paragraph(finding(results), "lead"),
-        Paragraph(provenance.setting(results.manifest)),
+        Paragraph(f"{fairness.setting(manifest)} {performance.intervals_note(manifest)}"),
         *chain(*curves),
         *performance.ranking_section(results),
         *performance.time_section(results, times),
-        *provenance.fairness_section(results),
+        *fairness.fairness_section(results),
         *provenance.failures_section(results),
-        *provenance.reproduce_section(results.manifest),
+        *provenance.sources_section(manifest),
+        *provenance.reproduce_section(manifest),
     ]
-    write_file(results.folder / "report.html", to_html(scenario.title, blocks, svgs))
-    write_file(results.folder / "report.md", to_markdown(blocks))
-    return written
-
-
-def _remove_stale(folder: Path, current: Collection[str]) -> None:
-    """Pages and figures of an earlier run would contradict the tables."""
-    figures = [path for path in folder.glob("figures/*") if _OUR_FIGURES.fullmatch(path.name)]
-    for path in (*figures, *(folder / name for name in _PAGES)):
-        if path.name not in current:
-            with writing(path):
-                path.unlink(missing_ok=True)
+    pages = to_html(scenario.title, blocks, svgs), to_markdown(blocks)
+    return files | {n: page.encode(errors="replace") for n, page in zip(PAGES, pages, strict=True)}

@@ -1,14 +1,15 @@
 """A comparison of two runs, as Markdown for a job summary."""
 
+import math
 from collections.abc import Iterator
 
 from uraBench.report.blocks import Block, Heading, Paragraph, Table
 from uraBench.report.markdown import to_markdown
-from uraBench.report.numbers import plain, rate
-from uraBench.results.comparison import Change, Comparison
+from uraBench.report.numbers import decibels, place, plain, rate
+from uraBench.results.comparison import REQUIRED, Change, Comparison, Missing
 from uraBench.wording import count
 
-_RATES = {"pupe": "PUPE", "false_alarm_rate": "false alarms"}
+_RATES = {"pupe": "PUPE", "false_alarm_rate": "false alarms", REQUIRED: "what the target requires"}
 
 
 def comparison_markdown(comparison: Comparison) -> str:
@@ -34,12 +35,7 @@ def _blocks(comparison: Comparison) -> Iterator[Block]:
         yield Table(
             ["Scheme", "K", "Eb/N0 (dB)", "Cause"],
             [
-                [
-                    m.scheme,
-                    str(m.active_users),
-                    "search" if m.ebn0_db is None else plain(m.ebn0_db),
-                    m.cause,
-                ]
+                [_name(m), _cell(m.active_users), _cell(m.ebn0_db), m.cause]
                 for m in comparison.missing
             ],
         )
@@ -47,14 +43,27 @@ def _blocks(comparison: Comparison) -> Iterator[Block]:
 
 def _one_for_each_point(changes: list[Change]) -> list[Change]:
     """A search holds a new point against several of the baseline: show the nearest."""
-    return list({(c.scheme, c.active_users, c.rate, c.new_db): c for c in changes}.values())
+    return list({(*_row(change)[:3], _cell(change.new_db)): change for change in changes}.values())
+
+
+def _name(entry: Change | Missing) -> str:
+    return f"{entry.scheme} at {place(entry.others)}" if entry.others else entry.scheme
+
+
+def _cell(value: float | None) -> str:
+    return "search" if value is None or math.isnan(value) else plain(value)
 
 
 def _row(change: Change) -> list[str]:
+    def shown(value: float, level: float) -> str:
+        if math.isnan(level):
+            return f"{decibels(value)} dB"
+        return f"{plain(value) if change.rate == REQUIRED else rate(value)} at {plain(level)} dB"
+
     return [
-        change.scheme,
-        str(change.active_users),
+        _name(change),
+        _cell(change.active_users),
         _RATES[change.rate],
-        f"{rate(change.baseline)} at {plain(change.baseline_db)} dB",
-        f"{rate(change.new)} at {plain(change.new_db)} dB",
+        shown(change.baseline, change.baseline_db),
+        shown(change.new, change.new_db),
     ]

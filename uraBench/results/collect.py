@@ -1,159 +1,105 @@
-"""From the store to results, by following each job again as far as its frames are stored."""
+"""From the store to measurements: the frames that the run decided on, and nothing else."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from uraBench.estimates.crossing import Crossing, Status, crossing
-from uraBench.estimates.intervals import Interval
-from uraBench.estimates.tally import CEILINGS, Tally
-from uraBench.outcome import Fault, Point
-from uraBench.results import ranking, tables
-from uraBench.results.csvfile import make_table
-from uraBench.results.manifest import Declared, Failure, Manifest, SchemeRecord
+from uraBench.condition import EBN0, USERS, in_order
+from uraBench.estimates.answer import Status
+from uraBench.estimates.intervals import Moments
+from uraBench.outcome import Fault, Visit
+from uraBench.results.analysis import Measurement, analyse
+from uraBench.results.columns import RESERVED
+from uraBench.results.manifest import Declared, Failure, Manifest, SchemeRecord, Variant
 from uraBench.results.tables import Results
-from uraBench.sampling.jobs import Job, make_jobs
+from uraBench.storage.series import Series
 from uraBench.storage.store import Store
 from uraBench.wording import over_budget
 
-Row = dict[str, Any]
+# How often an encoder that does meet its budget on average may be accused at one point.
+_POWER_TAIL = 1e-5
+_SEVERITY = ("passed", "skipped", "warning", "failed")
 
 
-@dataclass
-class _Curve:
-    """One scheme at one K. `searched` is the crossing, if a search has ended."""
-
-    rows: list[Row] = field(default_factory=list)
-    searched: Crossing | None = None
-
-
-def collect(manifest: Manifest, store: Store, faults: Mapping[Point, Fault]) -> Results:
-    scenario = manifest.scenario
-    records = {record.name: _with_declared(record, store) for record in manifest.schemes}
-    series = {name: record.series for name, record in records.items()}
-    curves = {(name, users): _Curve() for name in records for users in scenario.sweep.active_users}
-    failures = []
-    for job in make_jobs(scenario, series):
-        job.advance(store, scenario)
-        curve = curves[job.scheme, job.active_users]
-        curve.searched = job.crossing
-        for ebn0_db, status, tally in _points(job, store, manifest):
-            place: Row = {
-                "scheme": job.scheme,
-                "active_users": job.active_users,
-                "ebn0_db": ebn0_db,
-            }
-            fault = faults.get(job.point(ebn0_db)) if status == Status.PARTIAL else None
-            if fault := fault or _power_fault(tally):
-                failures.append(Failure(**place, **fault._asdict()))
-                note = " ".join(fault.message.split())
-                curve.rows.append(place | {"status": Status.FAILED.value, "note": note})
-            else:
-                row = place | {"status": status.value} | _estimates(tally, manifest)
-                curve.rows.append(row | {"note": _beyond_converse(row, manifest)})
-
-    table = make_table((row for curve in curves.values() for row in curve.rows), tables.POINTS)
-    required = make_table(
-        (_required(*key, curve, scenario.search.target) for key, curve in curves.items()),
-        tables.REQUIRED,
-    )
-    pairs = ranking.paired_differences(table, store, series, scenario.measure)
-    table["rank"] = ranking.ranks(table, pairs)
-    status = _worst(set(table.status), (Status.PARTIAL, Status.FAILED)) or Status.COMPLETE
-    manifest = manifest.model_copy(
-        update={"schemes": list(records.values()), "failures": failures, "status": status}
-    )
-    gains = ranking.gains(required, table, pairs)
-    return Results(store.path.parent, manifest, table, required, pairs, gains)
+def collect(manifest: Manifest, store: Store) -> Results:
+    visits: dict[str, list[Visit]] = {name: [] for name in manifest.names}
+    for visit in store.visits():
+        visits[visit.place.scheme].append(visit)
+    schemes = [_described(record, visits[record.name], store) for record in manifest.schemes]
+    measurements, failures = [], []
+    for visit in (visit for own in visits.values() for visit in own):
+        measurement, fault = _measure(visit, store, manifest)
+        measurements.append(measurement)
+        if fault and measurement.status == Status.FAILED:
+            scheme, condition = visit.place
+            point = {axis: condition[axis] for axis in (USERS, EBN0)}
+            others = dict(condition.without(USERS, EBN0))
+            failures.append(Failure(scheme=scheme, **point, others=others, **fault._asdict()))
+    manifest = manifest.model_copy(update={"schemes": schemes, "failures": failures})
+    return analyse(store.path.parent, manifest, measurements)
 
 
-def _with_declared(record: SchemeRecord, store: Store) -> SchemeRecord:
-    declared = store.declared(record.series)
-    return record.model_copy(update={"declared": Declared(**declared) if declared else None})
-
-
-def _points(
-    job: Job, store: Store, manifest: Manifest
-) -> Iterator[tuple[float, Status, Tally | None]]:
-    found: dict[float, tuple[Status, Tally | None]] = {
-        ebn0_db: (Status.COMPLETE, tally) for ebn0_db, tally in job.tallies.items()
+def _measure(visit: Visit, store: Store, manifest: Manifest) -> tuple[Measurement, Fault | None]:
+    scenario, status, fault = manifest.scenario, Status(visit.status), visit.fault
+    # Only frames without a gap: those that are missing may be the slow, hard ones.
+    frames = 0 if fault or not visit.series else store.unbroken(visit.point, visit.frames)
+    if frames:
+        totals = store.totals(visit.point, frames, scenario.sweep.activity == "poisson")
+        if _exceeds_budget(energy := totals.energy):
+            status, fault = Status.FAILED, Fault(over_budget(energy.mean, "the average codeword"))
+    if fault or not frames:
+        note = " ".join(fault.message.split()) if fault else ""
+        return Measurement(visit.place, status, note=note), fault
+    figures = {
+        "decode_seconds": float(f"{totals.decode_seconds:.4g}"),
+        "energy_mean": round(energy.mean, 6) if energy.count else math.nan,
+        "energy_peak": round(energy.largest, 6) if energy.count else math.nan,
     }
-    if job.request:
-        point = job.point(job.request.ebn0_db)
-        # Only frames without a gap: those that are missing may be the slow, hard ones.
-        frames = store.unbroken(point, job.request.frames)
-        found[point.ebn0_db] = Status.PARTIAL, store.tally(point, frames, manifest.scenario.measure)
-    return ((ebn0_db, *found[ebn0_db]) for ebn0_db in sorted(found))
+    for name, mean in totals.records.items():
+        is_taken = name in RESERVED or name in manifest.axes
+        figures[f"record_{name}" if is_taken else name] = float(f"{mean:.10g}")
+    sample = store.sample(visit.point, frames)
+    return Measurement(visit.place, status, {scenario.seed: sample}, figures), None
 
 
-def _power_fault(tally: Tally | None) -> Fault | None:
-    if tally is None or not tally.exceeds_average_power:
-        return None
-    return Fault(over_budget(tally.energy.mean, "the average codeword"))
+def _exceeds_budget(energy: Moments) -> bool:
+    return energy.largest > 1 and energy.interval(energy.largest, tail=_POWER_TAIL).low > 1 + 1e-5
 
 
-def _estimates(tally: Tally | None, manifest: Manifest) -> Row:
-    if tally is None:
-        return {}
-    false_alarms = tally.false_alarm_rate.interval()
-    return {
-        **tables.interval_columns("pupe", tally.pupe.interval()),
-        **tables.interval_columns(
-            "error", tally.error.interval(CEILINGS[manifest.scenario.measure])
-        ),
-        "false_alarm_rate": false_alarms.value,
-        "false_alarm_low": false_alarms.low,
-        "false_alarm_high": false_alarms.high,
-        "frames": tally.frames,
-        "decode_seconds": float(f"{tally.decode_seconds / tally.frames:.4g}"),
-        "sent": tally.sent,
-        "missed": tally.missed,
-        "listed": tally.listed,
-        "false_alarms": tally.false_alarms,
-        "pupe_sd": tally.pupe.deviation,
-        "pupe_worst": tally.pupe.largest,
-        "false_alarm_sd": tally.false_alarm_rate.deviation,
-        "false_alarm_worst": tally.false_alarm_rate.largest,
-        "energy_mean": round(tally.energy.mean, 6) if tally.energy.count else math.nan,
-        "energy_peak": round(tally.energy.largest, 6) if tally.energy.count else math.nan,
-    }
-
-
-def _beyond_converse(row: Row, manifest: Manifest) -> str:
-    for bound in manifest.bounds:
-        for value in bound.values if bound.kind == "converse" else ():
-            meets = row.get("error_high", math.inf) <= value.target
-            if (
-                meets
-                and value.active_users == row["active_users"]
-                and row["ebn0_db"] < value.ebn0_db
-            ):
-                return (
-                    f'likely a bug: beyond the converse "{bound.name}", by which an error rate of '
-                    f"{value.target:g} needs {value.ebn0_db:.2f} dB"
-                )
-    return ""
-
-
-def _required(scheme: str, users: int, curve: _Curve, target: float) -> Row:
-    if unfinished := _worst({row["status"] for row in curve.rows}, (Status.FAILED, Status.PARTIAL)):
-        found = Crossing(unfinished)
-    else:
-        errors = {
-            row["ebn0_db"]: Interval(row["error"], row["error_low"], row["error_high"])
-            for row in curve.rows
+def _described(record: SchemeRecord, visits: Sequence[Visit], store: Store) -> SchemeRecord:
+    """With what its builds said of themselves, and what the checks found."""
+    by_series: dict[str, list[Visit]] = {}
+    for visit in (visit for visit in visits if visit.series):
+        by_series.setdefault(visit.point.series, []).append(visit)
+    builds = [(series, own) for key, own in by_series.items() if (series := store.series(key))]
+    if not builds:
+        return record
+    findings = [finding for series, _ in builds for finding in series.findings]
+    findings.sort(key=lambda finding: _SEVERITY.index(finding.status))
+    variants = list(_variants(builds))
+    return record.model_copy(
+        update={
+            "series": builds[0][0].key,
+            "declared": variants[0].declared,
+            "variants": variants if variants[1:] else [],
+            "findings": sorted({finding.check: finding for finding in findings}.values()),
+            "uses": {k: v for series, _ in builds for k, v in sorted(series.usage.files.items())},
         }
-        found = curve.searched or crossing(errors, target)
-    values = (round(value, 4) for value in found.ebn0_db or ())
-    return {
-        "scheme": scheme,
-        "active_users": users,
-        "target": target,
-        "status": found.status.value,
-        **dict(zip(("ebn0_db", "ebn0_db_low", "ebn0_db_high"), values, strict=False)),
-    }
+    )
 
 
-def _worst(statuses: set[str], order: tuple[Status, ...]) -> Status | None:
-    return next((status for status in order if status in statuses), None)
+def _variants(builds: Sequence[tuple[Series, list[Visit]]]) -> Iterator[Variant]:
+    groups: dict[str, tuple[dict[str, Any], list[Visit]]] = {}
+    for series, visits in builds:
+        content = {
+            "options": series.options.get("scheme", {}),
+            "decoder_options": series.options.get("decoder") or {},
+            "declared": Declared(**series.declared),
+        }
+        groups.setdefault(repr(content), (content, []))[1].extend(visits)
+    for content, visits in groups.values():
+        conditions = [visit.place.condition for visit in visits]
+        where = {
+            axis: sorted({c[axis] for c in conditions}, key=in_order) for axis in conditions[0]
+        }
+        yield Variant(where=where, **content)

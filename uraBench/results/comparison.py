@@ -1,46 +1,60 @@
 """Has a scheme got worse between two runs? Decided from the committed files alone."""
 
-from collections.abc import Iterator
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any, Literal, NamedTuple
 
-import pandas as pd
+from scipy.special import ndtri
 
+from uraBench.condition import EBN0, USERS, Condition, Value
 from uraBench.errors import InputError
-from uraBench.estimates.crossing import Status
-from uraBench.estimates.intervals import Moments
+from uraBench.estimates.answer import Crossing, Status
+from uraBench.estimates.change import rise
+from uraBench.estimates.crossing import gain, required
+from uraBench.estimates.intervals import TAIL, Moments
+from uraBench.estimates.sample import Measure, Method
+from uraBench.outcome import Place
+from uraBench.results.framefile import in_common, pooled
 from uraBench.results.tables import Results, load_results
 
 DEFAULT_LEVEL = 0.01
+REQUIRED = "required"
 
-# Rate -> the columns of its standard deviation and of its worst frame.
-_RATES = {
-    "pupe": ("pupe_sd", "pupe_worst"),
-    "false_alarm_rate": ("false_alarm_sd", "false_alarm_worst"),
-}
+_RATES: dict[str, Measure] = {"pupe": "pupe", "false_alarm_rate": "false_alarms"}
+# A crossing's 95% limits are stretched to a test's level as if normal, and then by this much more.
+_HEAVY_TAILS = 1.25
 
 
 class Change(NamedTuple):
-    """A rate at a point of the baseline, and at the same Eb/N0 or a higher one in the new run."""
+    """A rate at a point of the baseline, and at the same point or an easier one in the new run.
+
+    Attributes:
+        rate: "pupe" or "false_alarm_rate"; or "required", for what two searches found.
+        others: The values of the axes besides K and Eb/N0, in the new run.
+    """
 
     scheme: str
-    active_users: int
+    active_users: float
     rate: str
     baseline_db: float
     baseline: float
     new_db: float
     new: float
     verdict: Literal["regression", "improvement", "same"]
+    others: Mapping[str, Value] = {}
 
 
 class Missing(NamedTuple):
-    """`ebn0_db` is None for a search."""
+    """The axis of a search is None."""
 
     scheme: str
-    active_users: int
+    active_users: float | None
     ebn0_db: float | None
     cause: str
+    others: Mapping[str, Value] = {}
 
 
 @dataclass(frozen=True)
@@ -56,6 +70,40 @@ class Comparison:
     @property
     def ok(self) -> bool:
         return not (self.regressions or self.missing)
+
+
+class _Run:
+    """A run's rows by place, under the axes that either run sweeps."""
+
+    def __init__(self, results: Results, axes: list[str]) -> None:
+        self.scenario = results.manifest.scenario
+        self.points: dict[Place, Any] = {}
+        self.curves: dict[Place, list[Any]] = defaultdict(list)
+        self.statuses: dict[Place, str] = {}
+        for row in results.rows(results.table):
+            row.counts = results.frames.get(Place(row.scheme, row.condition))
+            row.condition = self._widened(results, row.condition, axes)
+            self.points[Place(row.scheme, row.condition)] = row
+            if row.frames:
+                over = self.scenario.search.over
+                self.curves[Place(row.scheme, row.condition.without(over))].append(row)
+        for row in results.rows(results.required):
+            condition = self._widened(results, row.condition, axes)
+            self.statuses[Place(row.scheme, condition.without(self.scenario.search.over))] = (
+                row.status
+            )
+
+    def crossing(self, curve: Place, method: Method, goal: Any) -> Crossing | None:
+        rows, over = self.curves[curve], self.scenario.search.over
+        if not (rows and all(row.counts for row in rows)):
+            return None
+        samples = {row.condition[over]: pooled(row.counts) for row in rows}
+        return required(samples, goal, over, method, self.scenario.search.ends is not None)
+
+    @staticmethod
+    def _widened(results: Results, condition: Condition, axes: list[str]) -> Condition:
+        settings = results.manifest.settings(condition)
+        return Condition({axis: settings[axis] for axis in axes if axis in settings})
 
 
 def compare(
@@ -77,80 +125,117 @@ def compare(
     _require_same_link(before, after)
     if before.measured.empty:
         raise InputError(f"the baseline {before.folder} has no finished point to compare with")
-    match = _match_sweep if before.manifest.scenario.sweep.ebn0_db else _match_searches
-    matches = list(match(before, after))
+    axes = list(before.manifest.axes | after.manifest.axes)
+    return _compare(_Run(before, axes), _Run(after, axes), level)
+
+
+def _compare(old: _Run, new: _Run, level: float) -> Comparison:
+    is_search, method = old.scenario.search.ends is not None, new.scenario.intervals
+    matches = list(_match_searches(old, new) if is_search else _match_sweep(old, new))
     couples = [couple for couple in matches if not isinstance(couple, Missing)]
-    tail = level / max(len(_RATES) * len(couples), 1)
-    changes = [_test(old, row, rate, tail) for old, row in couples for rate in _RATES]
+    crossings = list(_crossings(old, new)) if is_search and method == "sampling" else []
+    # Half of the level goes to the crossings, which are few and say most.
+    share = level / 2 if crossings else level
+    tail = share / max(len(_RATES) * len(couples), 1)
+    changes = [_test(*couple, rate, method, tail) for couple in couples for rate in _RATES]
+    changes += [_test_crossing(*each, old, new, share / len(crossings)) for each in crossings]
     return Comparison(level, changes, [entry for entry in matches if isinstance(entry, Missing)])
 
 
 def _require_same_link(before: Results, after: Results) -> None:
-    old, new = (
-        results.manifest.scenario.link.model_dump()
-        | {"channel": results.manifest.channel.plugin}
-        | {f"channel.{key}": value for key, value in results.manifest.channel.options.items()}
-        for results in (before, after)
-    )
+    old, new = (results.manifest.settings({}) for results in (before, after))
     # An option that only one side has is one that the channel gained, with its default.
-    if changed := [f"{k} is {old[k]} and {new[k]}" for k in old if k in new and old[k] != new[k]]:
+    shared = [
+        key for key in old if key in new and key not in before.manifest.axes | after.manifest.axes
+    ]
+    if changed := [f"{k} is {old[k]} and {new[k]}" for k in shared if old[k] != new[k]]:
         raise InputError(
             f"{before.folder} and {after.folder} cannot be compared, as their links differ: "
             + "; ".join(changed)
         )
 
 
-def _match_sweep(before: Results, after: Results) -> Iterator[tuple[Any, Any] | Missing]:
-    rows = {(r.scheme, r.active_users, r.ebn0_db): r for r in after.table.itertuples()}
-    for old in before.measured.itertuples():
-        row = rows.get(place := (old.scheme, old.active_users, old.ebn0_db))
-        if row and row.status == Status.COMPLETE and row.frames and pd.notna(row.error):
-            yield old, row
-        else:
-            yield Missing(*place, row.status if row else "not in the new run")
+def _missing(place: Place, cause: str) -> Missing:
+    scheme, condition = place
+    others = dict(condition.without(USERS, EBN0))
+    return Missing(scheme, condition.get(USERS), condition.get(EBN0), cause, others)
 
 
-def _match_searches(before: Results, after: Results) -> Iterator[tuple[Any, Any] | Missing]:
-    """Two searches visit different points. But more Eb/N0 must never bring more errors."""
-    statuses = {(r.scheme, r.active_users): r.status for r in after.required.itertuples()}
-    curves = dict(list(after.measured.groupby(["scheme", "active_users"])))
-    for (scheme, users), old_curve in before.measured.groupby(
-        ["scheme", "active_users"], sort=False
-    ):
-        status = statuses.get((scheme, users), "not in the new run")
+def _match_sweep(old: _Run, new: _Run) -> Iterator[tuple[Any, Any] | Missing]:
+    for place, before in old.points.items():
+        row = new.points.get(place)
+        if before.frames and row and row.status == Status.COMPLETE and row.frames:
+            yield before, row
+        elif before.frames:
+            yield _missing(place, row.status if row else "not in the new run")
+
+
+def _match_searches(old: _Run, new: _Run) -> Iterator[tuple[Any, Any] | Missing]:
+    """Two searches visit different points. But an easier point must never bring more errors."""
+    over = old.scenario.search.over
+    sign = -1 if over == USERS else 1
+    for curve, rows in old.curves.items():
+        status = new.statuses.get(curve, "not in the new run")
         couples = [
-            (old, row)
-            for row in curves.get((scheme, users), after.table[:0]).itertuples()
-            for old in old_curve.itertuples()
-            if row.ebn0_db >= old.ebn0_db
+            (before, row)
+            for row in new.curves.get(curve, ())
+            for before in rows
+            if sign * row.condition[over] >= sign * before.condition[over]
         ]
-        if status in (Status.FOUND, Status.ALREADY_MET) or (
-            status == Status.NOT_REACHED and couples
-        ):
-            yield from couples
-        else:
-            yield Missing(scheme, int(users), None, status)
+        is_whole = status in (Status.FOUND, Status.ALREADY_MET)
+        is_answered = is_whole or (status == Status.NOT_REACHED and couples)
+        yield from couples if is_answered else [_missing(curve, status)]
 
 
-def _test(old: Any, row: Any, rate: str, tail: float) -> Change:
-    deviation, worst = _RATES[rate]
-    # If nothing changed, both runs draw from one distribution; their worst frame shows its reach.
-    ceiling = max(getattr(old, worst), getattr(row, worst)) or 1.0
-    before, after = (
-        Moments.from_summary(r.frames, getattr(r, rate), getattr(r, deviation), ceiling).interval(
-            ceiling, tail=tail
-        )
-        for r in (old, row)
-    )
-    rise = after - before
-    fell = rise.high < 0 and row.ebn0_db == old.ebn0_db
+def _crossings(old: _Run, new: _Run) -> Iterator[tuple[Place, Crossing, Crossing]]:
+    for curve in list(old.curves):
+        before, after = (run.crossing(curve, "sampling", old.scenario.goal) for run in (old, new))
+        if before and after and before.interval and after.interval:
+            yield curve, before, after
+
+
+def _test(old: Any, row: Any, rate: str, method: Method, tail: float) -> Change:
+    common = old.counts and row.counts and in_common(old.counts, row.counts)
+    runs = common or [pooled(r.counts) if r.counts else _summary(r, rate) for r in (old, row)]
+    risen = rise(runs[0], runs[1], _RATES[rate], method, tail, paired=bool(common))
+    fell = risen.high < 0 and row.condition == old.condition
     return Change(
-        old.scheme,
-        old.active_users,
+        row.scheme,
+        row.active_users,
         rate,
         old.ebn0_db,
         getattr(old, rate),
         row.ebn0_db,
         getattr(row, rate),
-        "regression" if rise.low > 0 else "improvement" if fell else "same",
+        "regression" if risen.low > 0 else "improvement" if fell else "same",
+        dict(row.condition.without(USERS, EBN0)),
+    )
+
+
+def _summary(row: Any, rate: str) -> Moments:
+    stem = rate.removesuffix("_rate")
+    deviation, worst = getattr(row, f"{stem}_sd"), getattr(row, f"{stem}_worst")
+    return Moments.from_summary(row.frames, getattr(row, rate), deviation, worst)
+
+
+def _test_crossing(
+    curve: Place, before: Crossing, after: Crossing, old: _Run, new: _Run, tail: float
+) -> Change:
+    assert before.interval and after.interval
+    paired = old.scenario.seed == new.scenario.seed
+    loss = gain(after, before, old.scenario.search.over, paired)
+    stretch = _HEAVY_TAILS * float(ndtri(tail) / ndtri(TAIL))
+    is_worse = loss.value > stretch * (loss.value - loss.low) and loss.low > 0
+    is_better = -loss.value > stretch * (loss.high - loss.value) and loss.high < 0
+    users, level = (curve.condition.get(axis, math.nan) for axis in (USERS, EBN0))
+    return Change(
+        curve.scheme,
+        users,
+        REQUIRED,
+        level,
+        before.interval.value,
+        level,
+        after.interval.value,
+        "regression" if is_worse else "improvement" if is_better else "same",
+        dict(curve.condition.without(USERS, EBN0)),
     )

@@ -10,12 +10,13 @@ from typing import Any
 import pandas as pd
 
 from uraBench.errors import InputError
+from uraBench.results.columns import WORST_CASE, Columns
 from uraBench.scenario.textfile import read_text
-
-Columns = Mapping[str, type]
 
 # A spreadsheet takes text that starts like this for a formula, unless an apostrophe comes first.
 _ACTIVE = ("=", "+", "-", "@", "\t", "\r", "'")
+_OPEN_LIMITS = {"low": -math.inf, "high": math.inf}
+_UNBOUNDED = ("ebn0_db", "active_users", "antennas", "gain_db", "gain")
 
 
 def make_table(rows: Iterable[Mapping[str, Any]], columns: Columns) -> pd.DataFrame:
@@ -25,17 +26,19 @@ def make_table(rows: Iterable[Mapping[str, Any]], columns: Columns) -> pd.DataFr
     return table.astype({name: kind for name, kind in columns.items() if kind is not str})
 
 
-def to_csv(table: pd.DataFrame) -> str:
+def to_csv(table: pd.DataFrame) -> bytes:
+    """Excel takes accents for a code page unless the file begins with a byte-order mark."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(table.columns)
-    writer.writerows(map(_cell, row) for row in table.itertuples(index=False))
-    return text.getvalue()
+    writer.writerow(map(_cell, table.columns))
+    writer.writerows(map(_cell, row) for row in table.itertuples(index=False, name=None))
+    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig", "replace")
 
 
 def read_csv(path: Path, columns: Columns) -> pd.DataFrame:
     try:
-        reader = csv.DictReader(io.StringIO(read_text(path)), strict=True)
+        reader = csv.DictReader(io.StringIO(read_text(path, limit=None)), strict=True)
+        reader.fieldnames = [name.removeprefix("'") for name in reader.fieldnames or ()]
         if absent := [name for name in columns if name not in (reader.fieldnames or ())]:
             raise InputError(f"has no column {absent[0]}")
         return make_table((_parse(row, columns, reader.line_num) for row in reader), columns)
@@ -46,8 +49,8 @@ def read_csv(path: Path, columns: Columns) -> pd.DataFrame:
 def _cell(value: Any) -> str:
     if isinstance(value, str):
         return f"'{value}" if value.startswith(_ACTIVE) else value
-    if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.12g}"
+    if isinstance(value, float):  # To Excel, -inf is a formula.
+        return f"{value:.12g}" if math.isfinite(value) else ""
     return str(value).lower()
 
 
@@ -66,4 +69,9 @@ def _parse(row: Mapping[str, str | None], columns: Columns, line: int) -> dict[s
                 values[name] = kind(cell or "nan")
         except ValueError:
             raise InputError(f'line {line}: {name} should be a number, not "{cell}"') from None
+    for name, value in values.items():  # An empty limit of an estimate is an open one.
+        stem, _, side = name.replace(WORST_CASE, "").rpartition("_")
+        is_estimate = isinstance(values.get(stem), float) and not math.isnan(values[stem])
+        if side in _OPEN_LIMITS and is_estimate and math.isnan(value) and stem in _UNBOUNDED:
+            values[name] = _OPEN_LIMITS[side]
     return values

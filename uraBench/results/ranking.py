@@ -1,95 +1,167 @@
 """Which scheme is better, by how much, and whether the data can tell."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
-import pandas as pd
+from uraBench.condition import EBN0, USERS, Condition
+from uraBench.estimates.answer import Crossing
+from uraBench.estimates.crossing import gain
+from uraBench.estimates.intervals import Interval
+from uraBench.estimates.rates import rate_difference
+from uraBench.outcome import Place
+from uraBench.results.columns import WORST_CASE, gain_column, limits
+from uraBench.results.framefile import Frames, in_common, pooled
+from uraBench.results.manifest import Manifest
+from uraBench.scenario.model import Scenario
 
-from uraBench.estimates.intervals import Interval, paired_interval
-from uraBench.estimates.tally import CEILINGS, Measure
-from uraBench.outcome import Point
-from uraBench.results import tables
-from uraBench.results.csvfile import make_table
-from uraBench.storage.store import Store
+Row = dict[str, Any]
 
-# Among more schemes than this, each is compared with its neighbours alone.
+# Among more schemes than this, each is compared with its neighbours and with the best alone.
 _ALL_PAIRS = 12
+_A_LITTLE = 1e-9  # Above zero, and shown as zero.
+
+
+class Answer(NamedTuple):
+    """What a curve requires, by the scenario's method and in the worst case.
+
+    Attributes:
+        seeds: Of its frames.
+        points: Where it was measured.
+    """
+
+    crossing: Crossing
+    guarantee: Crossing
+    seeds: frozenset[int] = frozenset()
+    points: tuple[float, ...] = ()
+
+
+def estimate_columns(
+    name: str, interval: Interval, guarantee: Interval, digits: int | None = None
+) -> Row:
+    names = (name, *limits(name), *limits(name, WORST_CASE))
+    values = (*interval, guarantee.low, guarantee.high)
+    return {n: round(v, digits) if digits else v for n, v in zip(names, values, strict=True)}
 
 
 def paired_differences(
-    table: pd.DataFrame, store: Store, series: Mapping[str, str], measure: Measure
-) -> pd.DataFrame:
-    """Worse minus better, frame by frame, over the frames that both schemes have."""
-    rows = []
-    for (users, ebn0_db), at_point in table[table.error.notna()].groupby(
-        ["active_users", "ebn0_db"]
-    ):
-        for better, worse in _pairs(at_point.sort_values("error", kind="stable")):
-            frames = min(better.frames, worse.frames)
-            first, second = (
-                Point(series[r.scheme], int(users), float(ebn0_db)) for r in (worse, better)
+    rows: Mapping[Place, Row], frames: Mapping[Place, Frames], manifest: Manifest
+) -> list[Row]:
+    """Worse minus better, frame by frame where both schemes have met the same frames."""
+    pairs, measured = [], {place: row["error"] for place, row in rows.items() if "error" in row}
+    for condition, errors in _rivals(measured, manifest):
+        for better, worse in _pairs(errors):
+            places = Place(worse, condition), Place(better, condition)
+            count, lead, guarantee = _difference(places, rows, frames, manifest.scenario)
+            if lead.value < -1e-12:  # The common frames overturn the order of the overall means.
+                better, worse, lead, guarantee = (
+                    worse,
+                    better,
+                    _negative(lead),
+                    _negative(guarantee),
+                )
+            pairs.append(
+                {**condition, "condition": condition, "frames": count}
+                | _verdict(better, worse, "difference", lead, guarantee)
             )
-            differences = store.differences(first, second, frames, measure)
-            value, low, high = paired_interval(differences, CEILINGS[measure])
-            if value < -1e-12:  # The common frames overturn the order of the overall means.
-                better, worse, value, low, high = worse, better, -value, -high, -low
-            rows.append(
-                {"active_users": users, "ebn0_db": ebn0_db, "frames": frames}
-                | _verdict(better, worse, "difference", Interval(value, low, high))
-            )
-    return make_table(rows, tables.PAIRS)
+    return pairs
 
 
-def ranks(table: pd.DataFrame, pairs: pd.DataFrame) -> list[float]:
+def _difference(
+    places: tuple[Place, Place],
+    rows: Mapping[Place, Row],
+    frames: Mapping[Place, Frames],
+    scenario: Scenario,
+) -> tuple[int, Interval, Interval]:
+    """The number of common frames, and the difference by both methods."""
+    first, second = (frames.get(place) for place in places)
+    if not (first and second):
+        more, less = (Interval(*(rows[p][c] for c in ("error", *limits("error")))) for p in places)
+        return 0, more - less, more - less
+    common = in_common(first, second)
+    samples = common or (pooled(first), pooled(second))
+    lead, guarantee = (
+        rate_difference(*samples, scenario.measure, method, paired=bool(common))
+        for method in (scenario.intervals, "worst-case")
+    )
+    return len(common[0]) if common else 0, lead, guarantee
+
+
+def add_ranks(rows: Mapping[Place, Row], pairs: Iterable[Row]) -> None:
     """1 + the number of schemes that are clearly better at a point, so that ties share a rank."""
-    clear = pairs[pairs.distinct]
-    beaten = Counter(zip(clear.worse, clear.active_users, clear.ebn0_db, strict=True))
-    sizes = table[table.error.notna()].groupby(["active_users", "ebn0_db"]).size()
+    beaten = Counter(Place(pair["worse"], pair["condition"]) for pair in pairs if pair["distinct"])
+    sizes = Counter(place.condition for place, row in rows.items() if "error" in row)
+    for place, row in rows.items():
+        is_ranked = "error" in row and sizes[place.condition] <= _ALL_PAIRS
+        row["rank"] = 1.0 + beaten[place] if is_ranked else math.nan
+
+
+def gains(answers: Mapping[Place, Answer], pairs: Iterable[Row], manifest: Manifest) -> list[Row]:
+    """Differences in what two schemes require.
+
+    Worst-case limits ignore the pairing. But a scheme with clearly fewer errors on both sides of
+    its crossing does gain something, so its lower limit is then 0 or more.
+    """
+    name = gain_column(over := manifest.scenario.search.over)
+    surely = limits("difference", WORST_CASE)[0]
+    wins = {(p["better"], p["worse"], p["condition"]) for p in pairs if p[surely] > 0}
+    sign = -1 if over == USERS else 1
+    needs = {p: sign * found.value for p, a in answers.items() if (found := a.crossing.interval)}
+    rows = []
+    for condition, values in _rivals(needs, manifest):
+        for better, worse in _pairs(values):
+            less, more = answers[Place(better, condition)], answers[Place(worse, condition)]
+            lead = gain(more.crossing, less.crossing, over, paired=less.seeds == more.seeds)
+            guarantee = Interval(lead.value, -math.inf, math.inf)
+            if less.guarantee.interval and more.guarantee.interval:
+                guarantee = gain(more.guarantee, less.guarantee, over, paired=False)
+            around = _around(less.points, values[better]) if over == EBN0 else []
+            if around and all((better, worse, condition.at(over, x)) in wins for x in around):
+                guarantee = guarantee._replace(low=max(guarantee.low, _A_LITTLE))
+            if manifest.scenario.intervals == "worst-case":
+                lead = guarantee
+            rows.append({**condition} | _verdict(better, worse, name, lead, guarantee, digits=4))
+    return rows
+
+
+def _around(points: Sequence[float], x: float) -> list[float]:
+    below, above = [p for p in points if p <= x], [p for p in points if p >= x]
+    return [below[-1], above[0]] if below and above else []
+
+
+def _rivals(
+    values: Mapping[Place, float], manifest: Manifest
+) -> list[tuple[Condition, dict[str, float]]]:
+    """For each condition, its schemes from the least value to the greatest."""
+    groups: dict[Condition, dict[str, float]] = defaultdict(dict)
+    for (scheme, condition), value in values.items():
+        groups[condition][scheme] = value
     return [
-        1.0 + beaten[row.scheme, row.active_users, row.ebn0_db]
-        if not math.isnan(row.error) and sizes[row.active_users, row.ebn0_db] <= _ALL_PAIRS
-        else math.nan
-        for row in table.itertuples()
+        (condition, dict(sorted(groups[condition].items(), key=lambda item: item[1])))
+        for condition in sorted(groups, key=manifest.order)
     ]
 
 
-def gains(required: pd.DataFrame, table: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
-    """Differences in required Eb/N0.
-
-    Their limits ignore the pairing, and err on the wide side. But a scheme with clearly fewer
-    errors on both sides of its crossing does gain something, so its lower limit is then 0 or more.
-    """
-    clear = pairs[pairs.distinct]
-    wins = set(zip(clear.better, clear.worse, clear.active_users, clear.ebn0_db, strict=True))
-    curves = table.groupby(["scheme", "active_users"]).ebn0_db
-    rows = []
-    for users, found in required[required.ebn0_db.notna()].groupby("active_users"):
-        for better, worse in _pairs(found.sort_values("ebn0_db", kind="stable")):
-            less, more = (
-                Interval(r.ebn0_db, r.ebn0_db_low, r.ebn0_db_high) for r in (better, worse)
-            )
-            gain = Interval(*(round(value, 4) for value in more - less))
-            levels = curves.get_group((better.scheme, users))
-            around = levels[levels <= less.value].max(), levels[levels >= less.value].min()
-            row = {"active_users": users} | _verdict(better, worse, "gain_db", gain)
-            if all((better.scheme, worse.scheme, users, level) in wins for level in around):
-                row |= {"gain_db_low": max(gain.low, 0.0), "distinct": True}
-            rows.append(row)
-    return make_table(rows, tables.GAINS)
+def _pairs(ordered: Iterable[str]) -> list[tuple[str, str]]:
+    names = list(ordered)
+    if len(names) <= _ALL_PAIRS:
+        return list(combinations(names, 2))
+    return [(names[0], other) for other in names[1:]] + list(pairwise(names[1:]))
 
 
-def _pairs(ordered: pd.DataFrame) -> Iterable[Sequence[Any]]:
-    rows = list(ordered.itertuples())
-    return combinations(rows, 2) if len(rows) <= _ALL_PAIRS else pairwise(rows)
+def _negative(interval: Interval) -> Interval:
+    return Interval(-interval.value, -interval.high, -interval.low)
 
 
-def _verdict(better: Any, worse: Any, name: str, lead: Interval) -> dict[str, Any]:
-    return {
-        "better": better.scheme,
-        "worse": worse.scheme,
-        **tables.interval_columns(name, lead),
-        "distinct": lead.low > 0,
-    }
+def _verdict(
+    better: str,
+    worse: str,
+    name: str,
+    lead: Interval,
+    guarantee: Interval,
+    digits: int | None = None,
+) -> Row:
+    row = estimate_columns(name, lead, guarantee, digits)
+    return {"better": better, "worse": worse, "distinct": lead.low > 0, **row}

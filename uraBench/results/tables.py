@@ -1,66 +1,31 @@
 """The tables of a run, and their files."""
 
-from dataclasses import dataclass
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from uraBench.estimates.crossing import Status
-from uraBench.estimates.intervals import Interval
-from uraBench.results.csvfile import Columns, read_csv, to_csv
+from uraBench.condition import Condition
+from uraBench.errors import InputError
+from uraBench.estimates.answer import Status
+from uraBench.outcome import Place
+from uraBench.results.columns import WORST_CASE
+from uraBench.results.csvfile import make_table, read_csv, to_csv
+from uraBench.results.framefile import Frames, frame_rows, frames_of
+from uraBench.results.ledger import TABLES, Ledger
 from uraBench.results.manifest import Failure, Manifest, read_manifest
-from uraBench.storage.folder import MANIFEST, write_file
+from uraBench.storage.folder import MANIFEST
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def _floats(names: str) -> dict[str, type]:
-    return dict.fromkeys(names.split(), float)
-
-
-def interval_columns(name: str, interval: Interval) -> dict[str, float]:
-    return {name: interval.value, f"{name}_low": interval.low, f"{name}_high": interval.high}
-
-
-POINTS: Columns = {
-    "scheme": str,
-    "active_users": int,
-    "ebn0_db": float,
-    "frames": int,
-    **_floats("pupe pupe_low pupe_high false_alarm_rate decode_seconds"),
-    **_floats("false_alarm_low false_alarm_high error error_low error_high rank"),
-    "status": str,
-    **dict.fromkeys(("sent", "missed", "listed", "false_alarms"), int),
-    **_floats("pupe_sd pupe_worst false_alarm_sd false_alarm_worst energy_mean energy_peak"),
-    "note": str,
-}
-REQUIRED: Columns = {
-    "scheme": str,
-    "active_users": int,
-    **_floats("target ebn0_db ebn0_db_low ebn0_db_high"),
-    "status": str,
-}
-PAIRS: Columns = {
-    "active_users": int,
-    "ebn0_db": float,
-    "better": str,
-    "worse": str,
-    "frames": int,
-    **_floats("difference difference_low difference_high"),
-    "distinct": bool,
-}
-GAINS: Columns = {
-    "active_users": int,
-    "better": str,
-    "worse": str,
-    **_floats("gain_db gain_db_low gain_db_high"),
-    "distinct": bool,
-}
-_FILES = {
-    "table": ("results.csv", POINTS),
-    "required": ("required.csv", REQUIRED),
-    "pairs": ("pairs.csv", PAIRS),
-    "gains": ("gains.csv", GAINS),
-}
+_DATA_FRAMES = ("table", "required", "pairs", "gains")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,10 +33,11 @@ class Results:
     """The content of a results folder.
 
     Attributes:
-        table: One row for each scheme, K and Eb/N0, as in results.csv.
-        required: The Eb/N0 that each scheme needs for the target, as in required.csv.
+        table: One row for each scheme and condition, as in results.csv.
+        required: What each scheme needs for the target, as in required.csv.
         pairs: Paired differences in error rate, as in pairs.csv.
-        gains: Differences in required Eb/N0, as in gains.csv.
+        gains: Differences in what schemes need, as in gains.csv.
+        frames: The counts of each point's frames, as in frames.csv.
     """
 
     folder: Path
@@ -80,6 +46,7 @@ class Results:
     required: pd.DataFrame
     pairs: pd.DataFrame
     gains: pd.DataFrame
+    frames: Mapping[Place, Frames] = field(default_factory=dict)
 
     @property
     def failures(self) -> list[Failure]:
@@ -87,7 +54,7 @@ class Results:
 
     @property
     def ok(self) -> bool:
-        """Every point is complete."""
+        """No point has failed, and none is unfinished."""
         return self.manifest.status == Status.COMPLETE
 
     @property
@@ -95,22 +62,79 @@ class Results:
         """The rows of `table` that have estimates."""
         return self.table[self.table.error.notna()]
 
+    def rows(self, table: pd.DataFrame) -> list[Any]:
+        """Of one of the tables, with its columns as attributes, and with `condition`."""
+        return _rows(table, self.manifest)
+
+    def plot(
+        self, x: str | None = None, y: str | None = None, ax: "Axes | None" = None, **where: Any
+    ) -> "Axes":
+        """Draw a curve for each scheme, on `ax` or on a new figure.
+
+        Args:
+            x: A swept key. By default the one that the report uses.
+            y: A column of `table`, such as "pupe", "decode_seconds" or a record; or "required".
+                By default "required" after a search, and otherwise "error".
+            where: Values of other keys to keep, such as `active_users=25`.
+        """
+        from uraBench.report.notebook import plot
+
+        return plot(self, x, y, ax, where)
+
+    def csv_files(self) -> dict[str, bytes]:
+        files = {TABLES[name]: to_csv(getattr(self, name)) for name in _DATA_FRAMES}
+        frames = make_table(frame_rows(self.frames), self.manifest.columns["frames"])
+        return files | {TABLES["frames"]: to_csv(frames)}
+
     def write(self) -> None:
-        for field, (name, _) in _FILES.items():
-            write_file(self.folder / name, to_csv(getattr(self, field)))
-        write_file(self.folder / MANIFEST, self.manifest.to_json())
+        """The tables and the manifest. Pages and figures stay as they are."""
+        ledger = Ledger(self.folder)
+        ledger.commit(json.loads(self.manifest.to_json()), self.csv_files(), keep=ledger.files)
 
     def __repr__(self) -> str:
         return f"<Results in {self.folder}: {len(self.table)} points, {self.manifest.status}>"
+
+    def _repr_html_(self) -> str:
+        from uraBench.report.notebook import as_html
+
+        return as_html(self)
 
 
 def load_results(folder: str | PathLike[str]) -> Results:
     """Read a results folder. It needs neither the store nor any plugin."""
     folder = Path(folder)
     manifest = read_manifest(folder)
-    tables = {field: read_csv(folder / name, columns) for field, (name, columns) in _FILES.items()}
-    return Results(folder, manifest, **tables)
+    tables = {name: _read_table(folder, manifest, name) for name in _DATA_FRAMES}
+    if not (path := folder / TABLES["frames"]).is_file() or manifest.format == 1:
+        return Results(folder, manifest, **tables)
+    rows = _rows(read_csv(path, manifest.columns["frames"]), manifest)
+    try:
+        return Results(folder, manifest, **tables, frames=frames_of(rows))
+    except (ValueError, OverflowError):
+        raise InputError(f"{path} is damaged; `urabench run` writes it anew once moved") from None
 
 
 def has_all_files(folder: Path) -> bool:
-    return all((folder / name).is_file() for name in (MANIFEST, *(n for n, _ in _FILES.values())))
+    return all((folder / name).is_file() for name in (MANIFEST, *TABLES.values()))
+
+
+def _read_table(folder: Path, manifest: Manifest, name: str) -> pd.DataFrame:
+    columns = manifest.columns[name]
+    if manifest.format > 1:
+        return read_csv(folder / TABLES[name], columns)
+    # All limits of format 1 were worst-case ones.
+    added = [c for c in columns if WORST_CASE in c or (name, c) == ("required", "decode_seconds")]
+    table = read_csv(folder / TABLES[name], {c: t for c, t in columns.items() if c not in added})
+    copies = {c: table.get(c.replace(WORST_CASE, ""), math.nan) for c in added}
+    return table.assign(**copies)[list(columns)]
+
+
+def _rows(table: pd.DataFrame, manifest: Manifest) -> list[Any]:
+    names, over = list(table.columns), manifest.scenario.search.over
+    is_per_point = "frames" in names or "first_frame" in names
+    axes = [axis for axis in manifest.axes if is_per_point or axis != over]
+    records = (dict(zip(names, row, strict=True)) for row in table.itertuples(False, None))
+    return [
+        SimpleNamespace(**row, condition=Condition({axis: row[axis] for axis in axes}))
+        for row in records
+    ]

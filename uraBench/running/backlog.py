@@ -15,6 +15,7 @@ _GROWTH = 8
 class _Work:
     waiting: deque[range] = field(default_factory=deque)
     running: int = 0
+    outstanding: int = 0
     batch_size: int = 1
 
 
@@ -25,13 +26,19 @@ class Backlog:
         self._order: deque[Point] = deque()
 
     def add(self, point: Point, gaps: list[range]) -> None:
-        self._work.setdefault(point, _Work()).waiting.extend(gaps)
+        work = self._work.setdefault(point, _Work())
+        work.waiting.extend(gaps)
+        work.outstanding += sum(map(len, gaps))
         self._order.append(point)
         self.frames += sum(map(len, gaps))
 
     def holds(self, point: Point) -> bool:
         work = self._work.get(point)
         return bool(work and (work.waiting or work.running))
+
+    def outstanding(self, point: Point) -> int:
+        """Its frames that wait or run."""
+        return self._work[point].outstanding if point in self._work else 0
 
     def take(self, slots: int) -> tuple[Point, range]:
         """The next batch. Batches shrink toward the end, so that all workers finish together."""
@@ -50,6 +57,7 @@ class Backlog:
     def finish(self, point: Point, frames: int, seconds: float) -> None:
         work = self._work[point]
         work.running -= 1
+        work.outstanding -= frames
         fitting = int(BATCH_SECONDS * frames / max(seconds, 1e-9))
         work.batch_size = max(1, min(fitting, _GROWTH * work.batch_size, _MAX_BATCH))
 

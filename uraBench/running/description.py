@@ -3,43 +3,49 @@
 import os
 import platform
 import re
-import shlex
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
 from uraBench import __version__
+from uraBench.condition import CASE
+from uraBench.errors import InputError
+from uraBench.loading.fingerprint import digest
+from uraBench.loading.objects import is_data
 from uraBench.loading.plugin import Plugin, as_json
 from uraBench.planning import Plan
-from uraBench.results.manifest import Manifest, PluginRecord, SchemeRecord
-from uraBench.running.bounds import evaluate_bounds
+from uraBench.results.manifest import BoundRecord, Manifest, PluginRecord, SchemeRecord
 from uraBench.scenario.model import Scenario
 from uraBench.simulation.executor import available_cores
+from uraBench.wording import command_line
 
 _LIBRARIES = ("numpy", "scipy", "numba", "tensorly")
 
 
-def describe(plan: Plan, folder: Path) -> Manifest:
-    scenario = plan.scenario
-    channel = next(iter(plan.setups.values())).channel
+def describe(plan: Plan, folder: Path, bounds: list[BoundRecord]) -> Manifest:
+    scenario, first, document = plan.scenario, plan.conditions()[0], plan.scenario.as_document()
+    channel, schemes = plan.channel.plugin(first), []
+    with suppress(InputError):  # As it is before a case changes it.
+        channel = plan.channel.code.configure(plan.channel.options(first.without(CASE)))
+    for name, entry in plan.entries.items():
+        scheme, decoder = entry.plugins(plan.settings(first))
+        rules = [as_json({**rule.selectors, **rule.options}) for rule in entry.rules]
+        records = {"scheme": _record(scheme), "decoder": _record(decoder) if decoder else None}
+        schemes.append(SchemeRecord(name=name, rules=rules, **records))  # type: ignore[arg-type]
     return Manifest(
         urabench=__version__,
-        scenario=Scenario.model_validate(as_json(scenario.model_dump(exclude_none=True))),
-        scenario_folder=_relative(channel.folder, folder),
+        scenario=Scenario.model_validate(as_json(document)).located(scenario.file),
+        scenario_folder=_relative(Path(channel.folder), folder),
+        scenario_file=_text(Path(scenario.file.name)) if scenario.file else None,
+        has_objects=not is_data(document),
         folder=_as_typed(folder),
         command=_command(scenario, folder),
+        axes={axis: list(values) for axis, values in plan.axes.items()},
         channel=_record(channel),
-        schemes=[
-            SchemeRecord(
-                name=name,
-                series=setup.key,
-                scheme=_record(setup.scheme),
-                decoder=_record(setup.decoder) if setup.decoder else None,
-            )
-            for name, setup in plan.setups.items()
-        ],
-        bounds=evaluate_bounds(plan),
+        schemes=schemes,
+        bounds=bounds,
         published=plan.published,
+        notes=plan.notes,
         versions=_versions(),
         machine={
             "system": platform.system(),
@@ -51,7 +57,10 @@ def describe(plan: Plan, folder: Path) -> Manifest:
 
 def _record(plugin: Plugin) -> PluginRecord:
     return PluginRecord(
-        plugin=plugin.reference, options=dict(plugin.options), fingerprint=plugin.identity["code"]
+        plugin=plugin.reference,
+        options=dict(plugin.options),
+        fingerprint=plugin.identity["code"],
+        identity=digest(plugin.identity["options"]),
     )
 
 
@@ -63,7 +72,7 @@ def _command(scenario: Scenario, folder: Path) -> str | None:
         words += ["--out", _as_typed(folder)]
     for override in scenario.overrides:
         words += ["--set", override]
-    return shlex.join(words)
+    return command_line(words)
 
 
 def _as_typed(path: Path) -> str:

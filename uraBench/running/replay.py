@@ -1,37 +1,97 @@
 """One frame again, in this process, where a debugger can reach it."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from uraBench.condition import EBN0, LINK_SIZES, USERS, Condition, Value
 from uraBench.errors import InputError
-from uraBench.loading.setup import Builder
-from uraBench.outcome import Outcome
+from uraBench.freezing.namespace import restored
+from uraBench.loading.builder import Builder
+from uraBench.outcome import Outcome, Place
 from uraBench.planning import Plan, make_plan
 from uraBench.results.manifest import read_manifest
-from uraBench.scenario.values import MAX_DECIBELS, MAX_USERS
+from uraBench.scenario.values import MAX_DECIBELS, MAX_USERS, whole_if_possible
+from uraBench.seeding import keeping_global_generators
 from uraBench.simulation.batch import Batch
-from uraBench.wording import suggestion
+from uraBench.wording import few, suggestion
 
 
-def replay(source: Path, scheme: str, active_users: int, ebn0_db: float, index: int) -> Outcome:
-    """`source` is a results folder or a scenario. Whatever the plugin raises is let through."""
+def replay(
+    source: Path,
+    scheme: str,
+    active_users: float,
+    ebn0_db: float,
+    index: int,
+    others: Mapping[str, str] | None = None,
+    after: int = 0,
+) -> Outcome:
+    """`source` is a results folder or a scenario. Whatever the plugin raises is let through.
+
+    Args:
+        others: The value of each further axis, as text.
+        after: So many other frames come first.
+    """
     if not (0 <= active_users <= MAX_USERS and abs(ebn0_db) <= MAX_DECIBELS):
         raise InputError(
             f"K should be from 0 to {MAX_USERS:,}, and Eb/N0 within ±{MAX_DECIBELS} dB"
         )
     plan = _plan_of_results(source) if source.is_dir() else make_plan(source)
-    if scheme not in plan.setups:
-        raise InputError(f'{source}: no scheme "{scheme}"; {suggestion(scheme, plan.setups)}')
-    setup, builder = plan.setups[scheme], Builder()
-    channel, built = builder.channel(setup), builder.scheme(setup)
-    builder.activate(setup)
-    with threadpool_limits(1):  # As in a worker: the thread count changes rounding.
-        return Batch(setup, active_users, ebn0_db).frame(index).simulate(built, channel)
+    if scheme not in plan.entries:
+        raise InputError(f'{source}: no scheme "{scheme}"; {suggestion(scheme, plan.entries)}')
+    users = whole_if_possible(active_users)
+    if users != int(users) and plan.scenario.sweep.activity == "fixed":
+        raise InputError(f"K should be a whole number, not {users}")
+    condition = Condition({USERS: users, EBN0: ebn0_db, **_other_values(plan, others or {})})
+    batch, builder = (
+        Batch(plan.setup(Place(scheme, condition)), users, ebn0_db),
+        Builder(plan.freezer),
+    )
+    with restored(), keeping_global_generators():
+        channel, built = builder.channel(batch.setup), builder.scheme(batch.setup)
+        earlier = [
+            other for other in range(max(index - after, 0), index + after + 1) if other != index
+        ]
+        with threadpool_limits(1):  # As in a worker: the thread count changes rounding.
+            for other in earlier[:after]:
+                batch.frame(other).score(built, channel)
+            return batch.frame(index).score(built, channel)[0]
+
+
+def _other_values(plan: Plan, given: Mapping[str, str]) -> dict[str, Value]:
+    axes = {axis: values for axis, values in plan.axes.items() if axis not in (USERS, EBN0)}
+    for axis in given.keys() - axes.keys():
+        raise InputError(f'--at: "{axis}" is not swept; {suggestion(axis, axes)}')
+    chosen: dict[str, Value] = {}
+    for axis, values in axes.items():
+        text = given.get(axis, str(values[0]) if len(values) == 1 else "")
+        fitting = [value for value in values if _is_spelt(value, text)]
+        if axis in LINK_SIZES and text.isdecimal() and int(text) > 0:
+            fitting = [int(text)]
+        if not fitting:
+            raise InputError(f"{axis} is swept: give --at {axis}=VALUE, from {few(values)}")
+        chosen[axis] = fitting[0]
+    return chosen
+
+
+def _is_spelt(value: Value, text: str) -> bool:
+    with suppress(ValueError):
+        if not isinstance(value, str) and float(text) == value:
+            return True
+    return text == str(value) or (isinstance(value, bool) and text == str(value).lower())
 
 
 def _plan_of_results(folder: Path) -> Plan:
     manifest = read_manifest(folder)
+    if manifest.parts:
+        raise InputError(f"{folder} is made of several folders; replay from the one with the frame")
+    if manifest.has_objects:
+        raise InputError(
+            f"{folder} was run from Python, with objects as plugins or options; simulate the frame "
+            "there, with uraBench.Frame"
+        )
     home = (folder / manifest.scenario_folder).resolve()
     scenario = manifest.scenario.model_copy(update={"bound": (), "published": ()})
     # Results that were moved, such as those downloaded from CI, find their plugins from here.

@@ -3,28 +3,23 @@
 import logging
 import os
 import re
-import signal
-import threading
-from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from uraBench.errors import InputError
 from uraBench.planning import Plan, ScenarioSource, make_plan
-from uraBench.results.manifest import Manifest, refuse_foreign_files
+from uraBench.results.ledger import Ledger
+from uraBench.results.manifest import Manifest
+from uraBench.running.bounds import Bounds
 from uraBench.running.campaign import Campaign
 from uraBench.running.description import describe
-from uraBench.running.progress import showing_progress
-from uraBench.simulation.executor import Executor, LocalExecutor, available_cores
-from uraBench.storage.folder import LOCK, STORE, keep_store_out_of_git, locked
-from uraBench.storage.store import Store
+from uraBench.running.session import Crew, catching_signals, opened
+from uraBench.sampling.jobs import Job, make_jobs
 from uraBench.wording import count
 
 if TYPE_CHECKING:
     from uraBench.results.tables import Results
-
-MAX_WORKERS = 1024
 
 log = logging.getLogger("uraBench")
 
@@ -58,93 +53,67 @@ def run(
     Raises:
         InputError: The scenario, a plugin or the folder cannot be used.
     """
-    cluster = client or scheduler
-    if workers is not None and cluster:
-        raise InputError("give either workers or a scheduler: a cluster has its own workers")
-    if workers is not None and not 1 <= workers <= MAX_WORKERS:
-        raise InputError(f"workers should be between 1 and {MAX_WORKERS}, not {workers}")
-    plan = make_plan(scenario, overrides)
-    folder = Path("reports", _name_of(plan)) if out is None else Path(out)
-    manifest = describe(plan, folder)
-    with _opened(folder) as store, _catching_signals() as interrupt:
-        campaign = Campaign(plan, store, interrupt)
-        if campaign.has_work:
-            _simulate(campaign, _executor(workers, cluster), store, manifest, progress)
+    crew, plan = Crew(workers, client or scheduler, progress), make_plan(scenario, overrides)
+    folder, bounds = folder_of(plan, out), Bounds(plan)
+    manifest = describe(plan, folder, bounds.records(plan.conditions()))
+    _respect_other_scenario(Ledger(folder).earlier, manifest, folder, is_chosen=out is not None)
+    with opened(folder) as store, catching_signals() as interrupt:
+        ledger = Ledger(folder, (store.last_run() or [None])[0])
+        ledger.require_free_names(with_pages=report)
+        campaign = Campaign(plan, jobs_of(plan), store, interrupt)
+
+        def begin() -> None:
+            campaign.refuse_idle_schemes()
+            store.begin_run(manifest.model_copy(update={"files": ledger.files}).to_json())
+
+        crew.carry_out(plan, campaign, "searches" if plan.scenario.search.ends else "points", begin)
         log.info("simulated %s", count(campaign.new_frames, "new frame"))
 
         from uraBench.report.publish import publish_from_store
 
-        results = publish_from_store(manifest, store, campaign.faults, draw=report)
+        visited = [visit.place.condition for job in campaign.jobs for visit in job.visits.values()]
+        manifest = manifest.model_copy(
+            update={"bounds": bounds.records(plan.conditions() + visited)}
+        )
+        results = publish_from_store(manifest, store, ledger, report, crew.chatter.log)
     if interrupt.is_set():
         raise KeyboardInterrupt(f"finished frames are kept in {folder}; run again to resume")
     return results
 
 
-def _simulate(
-    campaign: Campaign, executor: Executor, store: Store, manifest: Manifest, shown: bool
-) -> None:
-    unit = "points" if manifest.scenario.sweep.ebn0_db else "searches"
-    try:
-        with showing_progress(unit, shown) as progress:
-            campaign.build(executor)
-            store.save_run(manifest.to_json(), reported=False)
-            log.info("running %s on %s", manifest.scenario.title, count(executor.slots, "worker"))
-            campaign.simulate(executor, progress)
-    finally:
-        campaign.keep(executor.close())
-        store.commit()
+def jobs_of(plan: Plan) -> list[Job]:
+    search = plan.scenario.search
+    conditions = plan.conditions(without=search.over if search.ends else None)
+    return make_jobs(plan.scenario, plan.entries, conditions)
 
 
-def _executor(workers: int | None, cluster: Any) -> Executor:
-    if not cluster:
-        return LocalExecutor(workers or available_cores())
-    from uraBench.simulation.cluster import DaskExecutor
-
-    return DaskExecutor(cluster)
+def folder_of(plan: Plan, out: str | os.PathLike[str] | None) -> Path:
+    return Path("reports", name_of(plan)) if out is None else Path(out)
 
 
-def _name_of(plan: Plan) -> str:
+def name_of(plan: Plan) -> str:
     file = plan.scenario.file
     if file and file.stem.strip("."):
         return file.stem
     return re.sub(r"\W+", "-", plan.scenario.title.casefold()).strip("-")[:60] or "scenario"
 
 
-@contextmanager
-def _opened(folder: Path) -> Iterator[Store]:
-    created = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
-    refuse_foreign_files(folder)
-    with locked(folder), closing(Store(folder / STORE)) as store:
-        keep_store_out_of_git(folder)
-        try:
-            yield store
-        except InputError:
-            if created and store.last_run() is None:  # Leave no empty folder after bad input.
-                with suppress(OSError):
-                    for name in (STORE, LOCK, ".gitignore"):
-                        (folder / name).unlink(missing_ok=True)
-                    for path in created:
-                        path.rmdir()
-            raise
-
-
-@contextmanager
-def _catching_signals() -> Iterator[threading.Event]:
-    """The first Ctrl-C or SIGTERM ends the run in good order, and the third one at once."""
-    interrupt = threading.Event()
-    caught: list[int] = []
-
-    def handle(number: int, _: object) -> None:
-        caught.append(number)
-        interrupt.set()
-        if len(caught) > 2:  # Not the second: wrappers such as timeout(1) send theirs twice.
-            raise KeyboardInterrupt
-
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
-    earlier = {number: signal.signal(number, handle) for number in numbers}
-    try:
-        yield interrupt
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)
+def _respect_other_scenario(
+    earlier: dict[str, Any], manifest: Manifest, folder: Path, is_chosen: bool
+) -> None:
+    """Two scenarios of one name, in two folders, would both have this one by default."""
+    if not (manifest.scenario_file and earlier.get("command")):
+        return
+    name = earlier.get("scenario_file", f"{folder.name}.toml")  # Format 1 kept only its folder.
+    theirs = Path(os.path.normpath(folder.resolve() / earlier.get("scenario_folder", "") / name))
+    ours = manifest.scenario.file
+    if not (ours and theirs.is_file()) or theirs.samefile(ours):
+        return
+    shown = os.path.relpath(theirs) if theirs.drive == Path.cwd().drive else theirs
+    if is_chosen:
+        log.warning("%s held the report of %s, which this one replaces", folder, shown)
+    else:
+        raise InputError(
+            f"{folder} holds the report of another scenario, {shown}; choose a folder with --out, "
+            "or name this one there to replace that report"
+        )

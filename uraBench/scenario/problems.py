@@ -15,6 +15,7 @@ _TABLES: dict[str, type[Table]] = {
     "sweep": model.Sweep,
     "stop": model.Stop,
     "search": model.Search,
+    "report": model.Report,
     "published": model.PublishedTable,
 }
 _PHRASES = {

@@ -40,7 +40,7 @@ def find_file(folder: Path, name: str) -> Path:
     raise InputError(f"there is no file {name}{hint}")
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
+def read_text(path: Path, encoding: str | None = None, limit: int | None = MAX_BYTES) -> str:
     """The file's text with plain line ends.
 
     A code page cannot be told from its bytes. They are kept as surrogates, so that the caller
@@ -48,11 +48,11 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     """
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(limit + 1 if limit else None)
     except OSError as error:
         raise InputError(f"cannot read the file: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"the file is larger than {MAX_BYTES:,} bytes")
+    if limit and len(data) > limit:
+        raise InputError(f"the file is larger than {limit:,} bytes")
     encoding = _marked_encoding(data) or encoding or "utf-8"
     try:
         text = data.decode(encoding, errors="surrogateescape")

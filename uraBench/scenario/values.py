@@ -4,7 +4,17 @@ import unicodedata
 from decimal import Decimal
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    TypeAdapter,
+    model_validator,
+)
 
 # Far above real use: these turn a slipped digit into a message instead of a full memory.
 MAX_PAYLOAD_BITS = 100_000
@@ -43,11 +53,18 @@ def tidy_decibels(value: float) -> float:
     return round(value, 9) + 0.0
 
 
+def whole_if_possible(value: float) -> float:
+    return int(value) if value == int(value) else value
+
+
+AS_IT_IS = PlainSerializer(lambda value: value)
 Whole = Annotated[int, BeforeValidator(_not_a_flag)]
 Number = Annotated[float, BeforeValidator(_not_a_flag)]
 Text = Annotated[str, Field(max_length=300, coerce_numbers_to_str=True), AfterValidator(_one_line)]
 Frames = Annotated[Whole, Field(ge=1, le=MAX_FRAMES)]
 Users = Annotated[Whole, Field(ge=0, le=MAX_USERS)]
+# A mean, where the number of users is random.
+Load = Annotated[Number, Field(ge=0, le=MAX_USERS), AfterValidator(whole_if_possible), AS_IT_IS]
 Decibels = Annotated[
     Number, Field(ge=-MAX_DECIBELS, le=MAX_DECIBELS), AfterValidator(tidy_decibels)
 ]
@@ -96,3 +113,18 @@ def _sweep_values(value: Any) -> Any:
 
 SWEPT = BeforeValidator(_sweep_values)
 ASCENDING = AfterValidator(lambda values: tuple(sorted(set(values))))
+
+
+def one_or_swept(most: int) -> PlainValidator:
+    """For a size of the link, which stays a plain number unless it is swept."""
+    size: Any = Annotated[Whole, Field(ge=1, le=most)]
+    one: TypeAdapter[int] = TypeAdapter(size)
+    several: TypeAdapter[tuple[int, ...]] = TypeAdapter(
+        Annotated[tuple[size, ...], SWEPT, ASCENDING]
+    )
+
+    def validate(value: Any) -> int | tuple[int, ...]:
+        is_swept = isinstance(value, list | tuple | range | dict) or getattr(value, "ndim", 0) > 0
+        return several.validate_python(value) if is_swept else one.validate_python(value)
+
+    return PlainValidator(validate)

@@ -9,6 +9,7 @@ import uuid
 from typing import Any
 
 from uraBench.errors import InputError, summarise
+from uraBench.freezing.freezer import Freezer
 from uraBench.outcome import Fault
 from uraBench.simulation.batch import Batch, BatchResult, Refusal
 from uraBench.simulation.executor import Finished
@@ -26,11 +27,17 @@ _idle_timers: dict[str, threading.Timer] = {}
 _lock = threading.Lock()
 
 
+def _pool(run: str) -> SandboxPool:
+    if run not in _pools:
+        _pools[run] = SandboxPool(Freezer.new(), lambda printed: None, {"NUMBA_NUM_THREADS": "1"})
+    return _pools[run]
+
+
 def _run_on_worker(run: str, batch: Batch) -> BatchResult:
     from distributed import get_worker
 
     with _lock:
-        pool = _pools.setdefault(run, SandboxPool())
+        pool = _pool(run)
     result = pool.run(batch)
     if result.refusal:
         result.refusal = Refusal(f"{result.refusal.message} (worker {get_worker().address})")
@@ -46,7 +53,7 @@ def _run_on_worker(run: str, batch: Batch) -> BatchResult:
 
 def _end_on_worker(run: str) -> None:
     with _lock:
-        pool = _pools.setdefault(run, SandboxPool())
+        pool = _pool(run)
     pool.close()
 
 
@@ -55,7 +62,7 @@ class DaskExecutor:
 
     shares_cores = False
 
-    def __init__(self, scheduler: Any) -> None:
+    def __init__(self, scheduler: Any, freezer: Freezer) -> None:
         """`scheduler` is an address, or a Client, which stays open afterwards."""
         self._owns_client = isinstance(scheduler, str)
         self._client = _connect(scheduler) if self._owns_client else scheduler

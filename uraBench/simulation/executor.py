@@ -4,8 +4,9 @@ import os
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Protocol
 
+from uraBench.freezing.freezer import Freezer
 from uraBench.simulation.batch import Batch, BatchResult
-from uraBench.simulation.sandbox import SandboxPool
+from uraBench.simulation.sandbox import Listener, SandboxPool
 
 Finished = list[tuple[Batch, BatchResult]]
 
@@ -40,9 +41,11 @@ def available_cores() -> int:
 class LocalExecutor:
     shares_cores = True
 
-    def __init__(self, workers: int) -> None:
+    def __init__(self, workers: int, freezer: Freezer, listener: Listener) -> None:
         self.slots = workers
-        self._sandboxes = SandboxPool()
+        # The most that a decoder may ask for. It starts each frame with one.
+        threads = {"NUMBA_NUM_THREADS": str(max(workers, available_cores()))}
+        self._sandboxes = SandboxPool(freezer, listener, threads)
         self._threads = ThreadPoolExecutor(workers)
         self._running: dict[Future[BatchResult], Batch] = {}
 

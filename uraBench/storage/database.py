@@ -1,44 +1,78 @@
 """The store's SQLite file: its format, and what can be wrong with it."""
 
 import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from uraBench.errors import StoreError
 
-# A release that changes the schema raises this, and migrates every earlier format in `_prepare`.
-FORMAT_VERSION = 1
+# A release that changes the schema raises this, and adds its step below.
+FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"uraB")
 
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE series (key TEXT PRIMARY KEY, definition TEXT NOT NULL, declared TEXT NOT NULL);
-CREATE TABLE points (
-    id INTEGER PRIMARY KEY,
-    series TEXT NOT NULL REFERENCES series,
-    active_users INTEGER NOT NULL,
-    ebn0_db REAL NOT NULL,
-    UNIQUE (series, active_users, ebn0_db)
-);
-CREATE TABLE frames (
-    point INTEGER NOT NULL REFERENCES points,
-    frame INTEGER NOT NULL,
-    sent INTEGER NOT NULL,
-    missed INTEGER NOT NULL,
-    listed INTEGER NOT NULL,
-    false_alarms INTEGER NOT NULL,
-    energy_mean REAL NOT NULL,
-    energy_mean_square REAL NOT NULL,
-    energy_peak REAL NOT NULL,
-    decode_seconds REAL NOT NULL,
-    PRIMARY KEY (point, frame)
-) WITHOUT ROWID;
-CREATE TABLE last_run (id INTEGER PRIMARY KEY, manifest TEXT NOT NULL, reported INTEGER NOT NULL);
-PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
+# Format -> what it adds to the one before. A new store goes through all of them.
+_STEPS = {
+    1: f"""
+        CREATE TABLE series (
+            key TEXT PRIMARY KEY, definition TEXT NOT NULL, declared TEXT NOT NULL
+        );
+        CREATE TABLE points (
+            id INTEGER PRIMARY KEY,
+            series TEXT NOT NULL REFERENCES series,
+            active_users INTEGER NOT NULL,
+            ebn0_db REAL NOT NULL,
+            UNIQUE (series, active_users, ebn0_db)
+        );
+        CREATE TABLE frames (
+            point INTEGER NOT NULL REFERENCES points,
+            frame INTEGER NOT NULL,
+            sent INTEGER NOT NULL,
+            missed INTEGER NOT NULL,
+            listed INTEGER NOT NULL,
+            false_alarms INTEGER NOT NULL,
+            energy_mean REAL NOT NULL,
+            energy_mean_square REAL NOT NULL,
+            energy_peak REAL NOT NULL,
+            decode_seconds REAL NOT NULL,
+            PRIMARY KEY (point, frame)
+        ) WITHOUT ROWID;
+        CREATE TABLE last_run (
+            id INTEGER PRIMARY KEY, manifest TEXT NOT NULL, reported INTEGER NOT NULL
+        );
+        PRAGMA application_id = {APPLICATION_ID}
+    """,
+    2: """
+        ALTER TABLE series ADD COLUMN setup TEXT;
+        ALTER TABLE series ADD COLUMN provenance TEXT NOT NULL DEFAULT '{}';
+        ALTER TABLE series ADD COLUMN last_used INTEGER NOT NULL DEFAULT 0;
+        CREATE INDEX series_by_setup ON series (setup);
+        CREATE INDEX series_by_use ON series (last_used);
+        CREATE TABLE records (
+            point INTEGER NOT NULL REFERENCES points,
+            frame INTEGER NOT NULL,
+            name TEXT NOT NULL,
+            value REAL NOT NULL,
+            PRIMARY KEY (point, frame, name)
+        ) WITHOUT ROWID;
+        CREATE TABLE decisions (key TEXT PRIMARY KEY, frames TEXT NOT NULL);
+        CREATE TABLE visits (
+            job INTEGER NOT NULL,
+            scheme TEXT NOT NULL,
+            condition TEXT NOT NULL,
+            status TEXT NOT NULL,
+            series TEXT REFERENCES series,
+            frames INTEGER NOT NULL,
+            fault TEXT
+        );
+        CREATE INDEX visits_by_job ON visits (job)
+    """,
+}
+NO_LOCKS = (
+    "is on a file system without file locks, as some network drives are; choose a folder on a "
+    "local disk with --out, and copy the results afterwards"
+)
+_LOCK_ERRORS = ("LOCK", "RDLOCK", "UNLOCK", "CHECKRESERVEDLOCK")
 _KEPT = "frames stored so far are kept, and a new run resumes from them"
 _CAUSES = {
     sqlite3.SQLITE_FULL: f"cannot be written, as the disk is full; {_KEPT}",
@@ -49,15 +83,14 @@ _CAUSES = {
 }
 
 
-def connect(path: Path) -> sqlite3.Connection:
-    """Open or create a store. One that cannot be used is left exactly as it is."""
+def connect(path: Path, in_memory: bool = False) -> sqlite3.Connection:
+    """Open or create a store, or a copy of it in memory."""
     with explained(path):
-        connection = sqlite3.connect(path, timeout=20)
-        try:
-            _prepare(connection, path)
-        except BaseException:
-            connection.close()
-            raise
+        connection = sqlite3.connect(":memory:" if in_memory else path, timeout=20)
+        if in_memory and path.exists():
+            address = f"{path.absolute().as_uri()}?mode=ro"
+            with closing(sqlite3.connect(address, timeout=20, uri=True)) as original:
+                original.backup(connection)
     return connection
 
 
@@ -67,10 +100,17 @@ def explained(path: Path) -> Iterator[None]:
         yield
     except sqlite3.Error as error:
         cause = _CAUSES.get(getattr(error, "sqlite_errorcode", 0) & 0xFF)
+        if getattr(error, "sqlite_errorname", "").removeprefix("SQLITE_IOERR_") in _LOCK_ERRORS:
+            cause = NO_LOCKS
         raise StoreError(f"the store {path} {cause}") if cause else _damaged(path, error) from None
 
 
-def _prepare(connection: sqlite3.Connection, path: Path) -> None:
+def prepare(connection: sqlite3.Connection, path: Path, fill_in: Callable[[int], None]) -> None:
+    """Bring a store to today's format. One that cannot be used is left exactly as it is.
+
+    `fill_in` gets the earlier format, to add what that lacks before anything is committed.
+    """
+
     def ask(query: str) -> int | str:
         return connection.execute(query).fetchone()[0]
 
@@ -80,12 +120,19 @@ def _prepare(connection: sqlite3.Connection, path: Path) -> None:
             f"the store {path} has the newer format {version}, and this uraBench reads format "
             f"{FORMAT_VERSION}; upgrade uraBench, or choose another folder with --out"
         )
-    if version == 0 and ask("SELECT count(*) FROM sqlite_master") == 0:
-        connection.executescript(_SCHEMA)
-    elif ask("PRAGMA application_id") != APPLICATION_ID or version < 1:
+    is_new = version == 0 and ask("SELECT count(*) FROM sqlite_master") == 0
+    if not is_new and (ask("PRAGMA application_id") != APPLICATION_ID or version < 1):
         raise _damaged(path, "it is some other database")
-    elif (verdict := ask("PRAGMA quick_check(1)")) != "ok":
+    if (verdict := ask("PRAGMA quick_check(1)")) != "ok":
         raise _damaged(path, " ".join(str(verdict).split()))
+    if version < FORMAT_VERSION:
+        connection.execute("BEGIN")
+        for step in range(version + 1, FORMAT_VERSION + 1):
+            for statement in _STEPS[step].split(";"):
+                connection.execute(statement)
+        fill_in(version)
+        connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+        connection.commit()
 
 
 def _damaged(path: Path, cause: object) -> StoreError:

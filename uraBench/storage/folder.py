@@ -2,6 +2,9 @@
 
 import errno
 import os
+import sys
+import tempfile
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,9 +12,11 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from uraBench.errors import StoreError
+from uraBench.storage.database import NO_LOCKS
 
 STORE = "store.sqlite"
 MANIFEST = "manifest.json"
+LOG = "plugins.log"
 LOCK = ".urabench.lock"
 
 _CAUSES = {
@@ -23,6 +28,9 @@ _CAUSES = {
     errno.EEXIST: "a file stands where a folder is needed",
     errno.ENOTDIR: "a file stands where a folder is needed",
 }
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
+# Windows says "access denied" or "sharing violation" to replacing a file that is open.
+_OPEN_ELSEWHERE = (5, 32, 33)
 
 
 @contextmanager
@@ -32,6 +40,8 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         cause = _CAUSES.get(error.errno or 0, error.strerror or str(error))
+        if getattr(error, "winerror", None) in _OPEN_ELSEWHERE and path.is_file():
+            cause = "it is open in another program, such as Excel; close it, and run again"
         raise StoreError(f"cannot write {path}: {cause}; what was stored is kept") from None
 
 
@@ -41,6 +51,7 @@ def locked(folder: Path) -> Iterator[None]:
     lock = FileLock(folder / LOCK)
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
+        _require_locks(folder)
         try:
             lock.acquire(timeout=0)
         except Timeout:
@@ -54,10 +65,26 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
+def _require_locks(folder: Path) -> None:
+    """Both kinds: ours, and SQLite's, which would report theirs as a busy or failing disk."""
+    if sys.platform == "win32":
+        return
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder) as file:
+        try:
+            for lock in (fcntl.flock, fcntl.lockf):
+                lock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                lock(file, fcntl.LOCK_UN)
+        except OSError as error:
+            if error.errno in _NO_LOCKS:
+                raise StoreError(f"{folder} {NO_LOCKS}") from None
+
+
 def write_file(path: Path, content: str | bytes) -> None:
     """Replace the file as a whole, or not at all."""
     data = content.encode(errors="replace") if isinstance(content, str) else content
-    draft = path.with_name(f".{path.name}.part")
+    draft = path.with_name(f".{uuid.uuid4().hex}.part")
     with writing(path):
         try:
             path.parent.mkdir(exist_ok=True)

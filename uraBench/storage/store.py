@@ -1,32 +1,56 @@
-"""One row for each frame. Rows are only ever added; sums are taken in SQL, so memory stays flat."""
+"""One row for each frame, and what runs have decided. Frames are only ever added."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from uraBench.condition import Condition
 from uraBench.estimates.intervals import Moments
-from uraBench.estimates.tally import Measure, Tally
-from uraBench.outcome import Outcome, Point
-from uraBench.storage.database import connect, explained
+from uraBench.estimates.sample import Sample
+from uraBench.outcome import Fault, Outcome, Place, Point, Visit
+from uraBench.storage import migration
+from uraBench.storage.database import connect, explained, prepare
+from uraBench.storage.series import COLUMNS, Series
 
-_PUPE = "(1.0 * {0}missed / max({0}sent, 1))"
-_FALSE_ALARMS = "(1.0 * {0}false_alarms / max({0}listed, 1))"
-_MEASURES: dict[Measure, str] = {
-    "pupe": _PUPE,
-    "pupe+false_alarms": f"({_PUPE} + {_FALSE_ALARMS})",
-}
 _POINT_ID = "(SELECT id FROM points WHERE series = ? AND active_users = ? AND ebn0_db = ?)"
+_FIRST_FRAMES = f"WHERE point = {_POINT_ID} AND frame < ?"
 
 
-def _moments_of(value: str) -> str:
-    return f"count(*), total({value}), total({value} * {value}), max(abs({value}))"
+class Totals(NamedTuple):
+    """
+    Attributes:
+        energy: ‖s‖²/n. Its unit is the codeword, as messages are independent.
+        records: The mean of each, over the frames that have it.
+    """
+
+    decode_seconds: float
+    energy: Moments
+    records: dict[str, float]
+
+
+class Overview(NamedTuple):
+    """A point's number of frames, and its means over them."""
+
+    point: Point
+    frames: int
+    pupe: float
+    seconds: float
 
 
 class Store:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, in_memory: bool = False) -> None:
+        """With `in_memory`, the file is only read, and need not exist."""
         self.path = path
-        self._connection = connect(path)
+        self._connection = connect(path, in_memory)
+        try:
+            with explained(path):
+                prepare(self._connection, path, lambda version: migration.fill_in(self, version))
+        except BaseException:
+            self.close()
+            raise
 
     def commit(self) -> None:
         with explained(self.path):
@@ -35,30 +59,53 @@ class Store:
     def close(self) -> None:
         self._connection.close()
 
-    def add_series(self, key: str, definition: Any, declared: Any) -> None:
-        row = (key, json.dumps(definition), json.dumps(declared))
-        self._query("INSERT OR REPLACE INTO series VALUES (?, ?, ?)", *row)
+    def save_series(self, series: Series) -> None:
+        last = "(SELECT coalesce(max(last_used), 0) + 1 FROM series)"
+        self._query(
+            f"INSERT OR REPLACE INTO series ({COLUMNS}, last_used) VALUES ({'?, ' * 5}{last})",
+            *series.to_row(),
+        )
 
-    def declared(self, key: str) -> dict[str, Any]:
-        """What the scheme said of itself when it was built."""
-        rows = self._query("SELECT declared FROM series WHERE key = ?", key)
-        return json.loads(rows[0][0]) if rows else {}
+    def series(self, key: str) -> Series | None:
+        rows = self._query(f"SELECT {COLUMNS} FROM series WHERE key = ?", key)
+        return Series.from_row(rows[0]) if rows else None
 
-    def add_frames(self, point: Point, indices: Iterable[int], outcomes: Sequence[Outcome]) -> None:
+    def versions(self, setup: str) -> list[Series]:
+        """The one that was used last comes first."""
+        sql = f"SELECT {COLUMNS} FROM series WHERE setup = ? ORDER BY last_used DESC"
+        return [Series.from_row(row) for row in self._query(sql, setup)]
+
+    def add_frames(
+        self,
+        point: Point,
+        indices: Iterable[int],
+        outcomes: Sequence[Outcome],
+        records: Sequence[Mapping[str, float]],
+    ) -> None:
         self._query("INSERT OR IGNORE INTO points VALUES (NULL, ?, ?, ?)", *point)
         [(point_id,)] = self._query(f"SELECT {_POINT_ID}", *point)
-        rows = ((point_id, i, *outcome) for i, outcome in zip(indices, outcomes, strict=False))
+        frames = list(zip(indices, outcomes, records, strict=False))
         with explained(self.path):
-            self._connection.executemany(f"INSERT INTO frames VALUES (?{', ?' * 9})", rows)
+            self._connection.executemany(
+                f"INSERT INTO frames VALUES (?{', ?' * 9})",
+                ((point_id, index, *outcome) for index, outcome, _ in frames),
+            )
+            self._connection.executemany(
+                "INSERT INTO records VALUES (?, ?, ?, ?)",
+                ((point_id, index, *item) for index, _, noted in frames for item in noted.items()),
+            )
 
     def missing(self, point: Point, frames: int) -> list[range]:
         """The indices below `frames` that have no row."""
+        if self._query(f"SELECT count(*) FROM frames {_FIRST_FRAMES}", *point, frames) == [
+            (frames,)
+        ]:
+            return []
         gaps = self._query(
             f"""
             SELECT frame + 1, next FROM (
                 SELECT frame, lead(frame, 1, ?) OVER (ORDER BY frame) AS next FROM (
-                    SELECT -1 AS frame UNION ALL
-                    SELECT frame FROM frames WHERE point = {_POINT_ID} AND frame < ?
+                    SELECT -1 AS frame UNION ALL SELECT frame FROM frames {_FIRST_FRAMES}
                 )
             ) WHERE next > frame + 1
             """,
@@ -70,44 +117,87 @@ class Store:
         """How many of the first `frames` are stored without a gap."""
         return next((gap.start for gap in self.missing(point, frames)), frames)
 
-    def tally(self, point: Point, frames: int, measure: Measure) -> Tally | None:
-        """Sums over the stored frames with an index below `frames`."""
-        rates = (rate.format("") for rate in (_PUPE, _FALSE_ALARMS, _MEASURES[measure]))
-        [row] = self._query(
+    def sample(self, point: Point, frames: int) -> Sample:
+        """The stored frames with an index below `frames`."""
+        sql = (
+            f"SELECT sent, missed, listed, false_alarms FROM frames {_FIRST_FRAMES} ORDER BY frame"
+        )
+        with explained(self.path):
+            rows = self._connection.execute(sql, (*point, frames))
+            return Sample(*np.fromiter(rows, np.dtype((np.int32, 4))).T)
+
+    def totals(self, point: Point, frames: int, is_poisson: bool) -> Totals:
+        users = "sent" if is_poisson else str(point.active_users)
+        [(seconds, count, *energy)] = self._query(
             f"""
-            SELECT {", ".join(map(_moments_of, rates))},
-                total(energy_mean), total(energy_mean_square), max(energy_peak),
-                sum(sent), sum(missed), sum(listed), sum(false_alarms), total(decode_seconds)
-            FROM frames WHERE point = {_POINT_ID} AND frame < ?
+            SELECT avg(decode_seconds), total({users}), total({users} * energy_mean),
+                total({users} * energy_mean_square), max(energy_peak)
+            FROM frames {_FIRST_FRAMES}
             """,
             *(*point, frames),
         )
-        if row[0] == 0:
-            return None
-        users = point.active_users
-        energy = Moments(row[0] * users, row[12] * users, row[13] * users, row[14])
-        return Tally(Moments(*row[:4]), Moments(*row[4:8]), Moments(*row[8:12]), energy, *row[15:])
+        sql = f"SELECT name, avg(value) FROM records {_FIRST_FRAMES} GROUP BY name"
+        return Totals(seconds, Moments(int(count), *energy), dict(self._query(sql, *point, frames)))
 
-    def differences(self, first: Point, second: Point, frames: int, measure: Measure) -> Moments:
-        """First minus second, frame by frame."""
-        difference = f"({_MEASURES[measure].format('a.')} - {_MEASURES[measure].format('b.')})"
-        [row] = self._query(
-            f"""
-            SELECT {_moments_of(difference)} FROM frames a JOIN frames b USING (frame)
-            WHERE a.point = {_POINT_ID} AND b.point = {_POINT_ID} AND frame < ?
+    def overviews(self, series: str) -> list[Overview]:
+        rows = self._query(
+            """
+            SELECT active_users, ebn0_db, count(*), avg(1.0 * missed / max(sent, 1)),
+                avg(decode_seconds)
+            FROM points JOIN frames ON id = point WHERE series = ? GROUP BY id
             """,
-            *(*first, *second, frames),
+            series,
         )
-        return Moments(*row)
+        return [Overview(Point(series, *row[:2]), *row[2:]) for row in rows]
+
+    def examples(self, point: Point, count: int, erring: bool = False) -> dict[int, Outcome]:
+        """Frames from all over a point, by index. With `erring`, only such as have errors."""
+        rows = self._query(
+            f"""
+            SELECT frame, {", ".join(Outcome._fields)} FROM frames
+            WHERE point = {_POINT_ID} AND missed + false_alarms >= ?
+            ORDER BY frame * 2654435761 % 4294967296 LIMIT ?
+            """,
+            *(*point, int(erring), count),
+        )
+        return {row[0]: Outcome(*row[1:]) for row in rows}
+
+    def save_decision(self, key: str, frames: Mapping[float, int]) -> None:
+        """The frames that a search or a stopping rule took at each of its points."""
+        self._query(
+            "INSERT OR REPLACE INTO decisions VALUES (?, ?)", key, json.dumps(list(frames.items()))
+        )
+
+    def decision(self, key: str) -> dict[float, int] | None:
+        rows = self._query("SELECT frames FROM decisions WHERE key = ?", key)
+        return dict(json.loads(rows[0][0])) if rows else None
+
+    def begin_run(self, manifest: str) -> None:
+        """Remember the latest run, so that it can be reported even if it is killed."""
+        self._query("DELETE FROM visits")
+        self._query("INSERT OR REPLACE INTO last_run VALUES (1, ?, 0)", manifest)
 
     def save_run(self, manifest: str, reported: bool) -> None:
-        """Remember the latest run, so that it can be reported even if it is killed."""
         self._query("INSERT OR REPLACE INTO last_run VALUES (1, ?, ?)", manifest, reported)
         self.commit()
 
     def last_run(self) -> tuple[str, bool] | None:
         """Its manifest, and whether its report was written."""
         return next(iter(self._query("SELECT manifest, reported FROM last_run")), None)
+
+    def save_visits(self, job: int, visits: Iterable[Visit]) -> None:
+        """Where one job of the latest run stands."""
+        self._query("DELETE FROM visits WHERE job = ?", job)
+        for (scheme, condition), status, series, frames, fault in visits:
+            row = (scheme, json.dumps(dict(condition)), status, series, frames, json.dumps(fault))
+            self._query("INSERT INTO visits VALUES (?, ?, ?, ?, ?, ?, ?)", job, *row)
+
+    def visits(self) -> list[Visit]:
+        visits = []
+        for _, scheme, condition, *state, text in self._query("SELECT * FROM visits ORDER BY job"):
+            place, fault = Place(scheme, Condition(json.loads(condition))), json.loads(text)
+            visits.append(Visit(place, *state)._replace(fault=fault and Fault(*fault)))
+        return visits
 
     def _query(self, sql: str, *parameters: Any) -> list[Any]:
         with explained(self.path):

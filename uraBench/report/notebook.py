@@ -1,0 +1,72 @@
+"""Results for a notebook or a script: as a small page, and on the caller's axes."""
+
+import html
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from uraBench.condition import Condition
+from uraBench.errors import InputError
+from uraBench.report import charts
+from uraBench.report.finding import alerts, finding
+from uraBench.results.columns import limits
+from uraBench.results.tables import Results
+from uraBench.wording import suggestion
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_REQUIRED = "required"
+_MAX_ROWS = 40
+
+
+def as_html(results: Results) -> str:
+    manifest, search = results.manifest, results.manifest.scenario.search
+    if search.ends:
+        table = results.required.loc[:, "scheme":"status"]
+    else:
+        rates = ["frames", "pupe", *limits("pupe"), "false_alarm_rate", "status"]
+        table = results.table[["scheme", *manifest.axes, *rates]]
+    paragraphs = [f"<p><strong>{html.escape(text)}</strong></p>" for text in alerts(results)]
+    paragraphs.append(f"<p>{html.escape(finding(results))}</p>")
+    body = table.to_html(index=False, max_rows=_MAX_ROWS, float_format="{:.4g}".format, na_rep="")
+    # Jupyter would typeset what stands between dollar signs.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(paragraphs)}{body}</div>'
+
+
+def plot(
+    results: Results, x: str | None, y: str | None, axes: "Axes | None", where: Mapping[str, Any]
+) -> "Axes":
+    from uraBench.report.drawing import draw_on
+
+    manifest, search = results.manifest, results.manifest.scenario.search
+    y = y or (_REQUIRED if search.ends and x != search.over else "error")
+    is_required = y in (_REQUIRED, search.over)
+    table = results.required if is_required else results.table
+    keys = [axis for axis in manifest.axes if not (is_required and axis == search.over)]
+    x = x or charts.x_axis(manifest, is_required)
+    columns = [_REQUIRED, search.over, *results.table.select_dtypes("number")]
+    for what, name, choices in (("x", x, keys), ("y", y, columns), *((k, k, keys) for k in where)):
+        if name not in choices:
+            raise InputError(f'{what}: cannot plot "{name}"; {suggestion(name, choices)}')
+
+    rows = [row for row in results.rows(table) if where.items() <= row.condition.items()]
+    if not rows:
+        raise InputError(f"no point has {', '.join(f'{k} = {v}' for k, v in where.items())}")
+    first = rows[0].condition
+    shared = [key for key in keys if key != x and all(r.condition[key] == first[key] for r in rows)]
+    panel = charts.Panel("", Condition({key: first[key] for key in shared}), rows)
+    chart = (
+        charts.required_chart(manifest, x, panel)
+        if is_required
+        else charts.column_chart(manifest, y, x, panel)
+    )
+    if axes is None:
+        from matplotlib import pyplot
+
+        axes = pyplot.subplots()[1]
+    handles, labels = draw_on(axes, chart, fits_range=is_required or chart.target is not None)
+    for handle, label in zip(handles, labels, strict=True):
+        handle.set_label(label)
+    for text in axes.legend().get_texts() if handles else ():
+        text.set_parse_math(text.get_text() not in labels)
+    return axes

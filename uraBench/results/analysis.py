@@ -1,0 +1,180 @@
+"""From the frames of each point to the tables."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uraBench.condition import EBN0, Condition
+from uraBench.estimates.answer import Crossing, Status
+from uraBench.estimates.crossing import required
+from uraBench.estimates.intervals import Interval, Moments
+from uraBench.estimates.rates import rate_intervals
+from uraBench.estimates.sample import Measure, Method, Sample
+from uraBench.outcome import Place
+from uraBench.results import ranking
+from uraBench.results.columns import RESERVED, limits
+from uraBench.results.csvfile import make_table
+from uraBench.results.framefile import Frames, pooled
+from uraBench.results.manifest import BoundRecord, BoundValue, Manifest
+from uraBench.results.ranking import Answer, Row, estimate_columns
+from uraBench.results.tables import Results
+from uraBench.sampling.jobs import all_lost
+
+
+@dataclass
+class Measurement:
+    """
+    Attributes:
+        figures: Columns that do not follow from the frames; or all of them, where an old report
+            kept no frames. `answer` is then what that report found for the whole curve.
+    """
+
+    place: Place
+    status: Status
+    frames: Frames = field(default_factory=dict)
+    figures: Row = field(default_factory=dict)
+    note: str = ""
+    answer: Crossing | None = None
+
+    @cached_property
+    def sample(self) -> Sample | None:
+        return pooled(self.frames) if self.frames else None
+
+
+def analyse(folder: Path, manifest: Manifest, measurements: Sequence[Measurement]) -> Results:
+    scenario, numbers = manifest.scenario, {name: i for i, name in enumerate(manifest.names)}
+
+    def order(place: Place) -> Any:
+        return numbers[place.scheme], manifest.order(place.condition)
+
+    measurements = sorted(measurements, key=lambda m: order(m.place))
+    rows: dict[Place, Row] = {
+        m.place: {"scheme": m.place.scheme, **m.place.condition, **m.figures}
+        | {"status": m.status.value, "note": m.note}
+        for m in measurements
+    }
+    axis = manifest.curve_axis
+    for curve in _curves(measurements, axis).values():
+        _add_estimates(rows, [m for m in curve if m.sample], axis, manifest)
+    _flag_beyond_converses(rows, manifest)
+
+    frames = {m.place: m.frames for m in measurements if m.frames}
+    curves = _curves(measurements, scenario.search.over)
+    answers = {place: _answer(curve, manifest) for place, curve in curves.items()}
+    pairs = ranking.paired_differences(rows, frames, manifest)
+    ranking.add_ranks(rows, pairs)
+    records = sorted({name for m in measurements for name in m.figures} - RESERVED)
+    status = _worst({m.status for m in measurements}, (Status.PARTIAL, Status.FAILED))
+    manifest = manifest.model_copy(update={"status": status or Status.COMPLETE, "records": records})
+    contents = {
+        "table": rows.values(),
+        "required": [
+            _required(p, answers[p], curves[p], manifest) for p in sorted(curves, key=order)
+        ],
+        "pairs": pairs,
+        "gains": ranking.gains(answers, pairs, manifest),
+    }
+    tables = {
+        name: make_table(content, manifest.columns[name]) for name, content in contents.items()
+    }
+    return Results(folder, manifest, **tables, frames=frames)
+
+
+def _curves(measurements: Iterable[Measurement], axis: str) -> dict[Place, list[Measurement]]:
+    curves = defaultdict(list)
+    for measurement in measurements:
+        scheme, condition = measurement.place
+        curves[Place(scheme, condition.without(axis))].append(measurement)
+    return curves
+
+
+def _add_estimates(
+    rows: dict[Place, Row], curve: Sequence[Measurement], axis: str, manifest: Manifest
+) -> None:
+    scenario = manifest.scenario
+    samples = {m.place.condition[axis]: m.sample for m in curve if m.sample}
+    measures: dict[str, Measure] = {"pupe": "pupe", "false_alarm_rate": "false_alarms"}
+    columns = measures | {"error": scenario.measure}
+    methods: tuple[Method, ...] = (scenario.intervals, "worst-case")
+    intervals = {
+        (measure, method): rate_intervals(samples, measure, method)
+        for measure in set(columns.values())
+        for method in set(methods)
+    }
+    for measurement in curve:
+        row, x = rows[measurement.place], measurement.place.condition[axis]
+        for name, measure in columns.items():
+            interval, guarantee = (intervals[measure, method][x] for method in methods)
+            row |= estimate_columns(name, interval, guarantee)
+        for name, measure in measures.items():
+            spread, stem = Moments.of(samples[x].rates(measure)), name.removesuffix("_rate")
+            row |= {f"{stem}_sd": spread.deviation, f"{stem}_worst": spread.largest}
+        row |= {name: int(counts.sum(dtype=np.int64)) for name, counts in vars(samples[x]).items()}
+        row["frames"] = len(samples[x])
+
+
+def _flag_beyond_converses(rows: dict[Place, Row], manifest: Manifest) -> None:
+    walls: dict[Condition, list[tuple[BoundRecord, BoundValue]]] = defaultdict(list)
+    for bound in (bound for bound in manifest.bounds if bound.kind == "converse"):
+        for value in bound.values:
+            walls[value.condition].append((bound, value))
+    on_average = {r.name for r in manifest.schemes if any(d.average_power for d in r.declarations)}
+    high = limits("error")[1]
+    for (scheme, condition), row in rows.items():
+        for bound, value in walls.get(condition.without(EBN0), ()):
+            is_beyond = row.get(high, math.inf) <= value.target and condition[EBN0] < value.ebn0_db
+            if is_beyond and (bound.holds_on_average or scheme not in on_average):
+                row["note"] = (
+                    f'likely a bug: beyond the converse "{bound.name}", by which an error rate of '
+                    f"{value.target:g} needs {value.ebn0_db:.2f} dB"
+                )
+                break
+
+
+def _answer(curve: Sequence[Measurement], manifest: Manifest) -> Answer:
+    scenario, statuses = manifest.scenario, {m.status for m in curve}
+    over, is_search = scenario.search.over, scenario.search.ends is not None
+    unserved = Status.NOT_SERVED in statuses and (
+        len(statuses) == 1 or (is_search and over == EBN0)
+    )
+    if status := _worst(statuses, (Status.FAILED, Status.PARTIAL)) or (
+        unserved and Status.NOT_SERVED
+    ):
+        return Answer(Crossing(status), Crossing(status))
+    samples = {m.place.condition[over]: m.sample for m in curve if m.sample}
+    if not samples:
+        stored = next((m.answer for m in curve if m.answer), Crossing(Status.PARTIAL))
+        return Answer(stored, stored)
+    if over != EBN0:
+        lost = all_lost(max(map(len, samples.values())))
+        samples |= {m.place.condition[over]: lost for m in curve if m.status == Status.NOT_SERVED}
+    most = scenario.stop.most if is_search and not manifest.parts else None
+    methods: set[Method] = {scenario.intervals, "worst-case"}
+    found = {m: required(samples, scenario.goal, over, m, is_search, most) for m in methods}
+    seeds = frozenset(seed for m in curve for seed in m.frames)
+    return Answer(found[scenario.intervals], found["worst-case"], seeds, tuple(sorted(samples)))
+
+
+def _required(
+    place: Place, answer: Answer, curve: Sequence[Measurement], manifest: Manifest
+) -> Row:
+    search = manifest.scenario.search
+    row: Row = {"scheme": place.scheme, **place.condition, "target": search.target}
+    row["status"] = answer.crossing.status.value
+    if found := answer.crossing.interval:
+        guarantee = answer.guarantee.interval or Interval(found.value, -math.inf, math.inf)
+        row |= estimate_columns(search.over, found, guarantee, digits=4)
+        timed = [(m.place.condition[search.over], m.figures) for m in curve if m.figures]
+        xs, seconds = zip(*sorted((x, f["decode_seconds"]) for x, f in timed), strict=True)
+        row["decode_seconds"] = float(f"{np.interp(found.value, xs, seconds):.3g}")
+    return row
+
+
+def _worst(statuses: set[Status], order: tuple[Status, ...]) -> Status | None:
+    return next((status for status in order if status in statuses), None)
