@@ -101,8 +101,8 @@ MODELS = {
     "cliff over a floor": Model(
         lambda x: waterfall(x / 3 + 0.7), users=100, collapse=lambda x: float(expit(-3.3 - 6 * x))
     ),
-    "4 users": Model(bpsk, users=4, fresh=0),
-    "1 user": Model(bpsk, users=1, fresh=0),
+    "4 users": Model(bpsk, users=4),
+    "1 user": Model(bpsk, users=1),
     "Poisson, mean 3": Model(waterfall, users=3, poisson=True),
 }
 

@@ -5,16 +5,19 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 import urabench_btdm
 import urabench_tbm
 from benchmarks.common import PAPER_LINK, SEED
+from benchmarks.models import Source
 from uraBench import Frame
+from uraBench.estimates.sample import Sample
 from urabench_channels import rayleigh
 
 FRAMES = 2000
 # The schemes of scenarios/regression.toml. The first level is the second, after a loss of 0.2 dB.
-LEVELS = {"BTDM": (-8.2, -8.0, -7.5, -7.0, -6.5), "TBM": (-5.2, -5.0, -4.5, -4.0, -3.5)}
+LEVELS = {"BTDM": (-8.2, -8.0, -7.5, -7.0, -6.5), "TBM": (-5.2, -5.0, -4.5, -4.0)}
 _BUILDERS = {"BTDM": urabench_btdm.build, "TBM": urabench_tbm.build}
 
 
@@ -29,3 +32,23 @@ def pool(name: str, ebn0_db: float) -> np.ndarray:
         file.parent.mkdir(exist_ok=True)
         np.save(file, np.array([(o.sent, o.missed, o.listed, o.false_alarms) for o in outcomes]).T)
     return np.load(file)
+
+
+def drawn(name: str, seed: int, most: int) -> Source:
+    """A run of frames drawn from the long one with replacement, which makes that the truth.
+
+    Levels and schemes of one seed get the same frames.
+    """
+    chosen = np.random.default_rng(seed).integers(FRAMES, size=most)
+    return lambda ebn0_db, frames: Sample(*pool(name, ebn0_db)[:, chosen[:frames]])
+
+
+def pupe(name: str, ebn0_db: float) -> float:
+    return float(Sample(*pool(name, ebn0_db)).rates("pupe").mean())
+
+
+def crossing(name: str, target: float) -> float:
+    """Of the long run, by a cubic spline through the logarithm of its PUPE."""
+    levels = LEVELS[name][1:]
+    spline = CubicSpline(levels, [np.log(pupe(name, level)) for level in levels])
+    return float(spline.solve(np.log(target), extrapolate=False)[0])

@@ -83,26 +83,19 @@ def gain(worse: Crossing, better: Crossing, axis: Axis, paired: bool) -> Interva
         return Interval(value, float(np.floor(low)), float(np.ceil(high)))
     if not paired or worse.influence is None or better.influence is None:
         return more - less
-    correlation = _correlation(worse.influence, better.influence)
+    if math.isinf(more.high - more.low + less.high - less.low):
+        return more - less
+    frames = min(len(worse.influence), len(better.influence))
+    measured = float(worse.influence[:frames] @ better.influence[:frames])
+    # Too high a correlation would be too sharp, and few frames measure it poorly.
+    correlation = max(1 - (1 - min(measured, 1)) * (1 + 3 / frames), -1)
 
-    def margin(first: float, second: float) -> float:
-        if math.isinf(first + second):
-            return math.inf
-        return math.sqrt(max(first**2 + second**2 - 2 * correlation * first * second, 0))
+    def margins(found: Interval) -> np.ndarray:
+        """Below and above. Their skew cancels as far as the two estimates move together."""
+        own = np.array([found.value - found.low, found.high - found.value])
+        return own + max(correlation, 0) * (math.sqrt(own.prod()) - own)
 
+    first, second = margins(more), margins(less)[::-1]
+    below, above = np.sqrt((first - second) ** 2 + 2 * (1 - correlation) * first * second).tolist()
     value = more.value - less.value
-    return Interval(
-        value,
-        value - margin(more.value - more.low, less.high - less.value),
-        value + margin(more.high - more.value, less.value - less.low),
-    )
-
-
-def _correlation(first: np.ndarray, second: np.ndarray) -> float:
-    """Shrunk towards 0 where few frames carry it, as too high a value would be too sharp."""
-    frames = min(len(first), len(second))
-    products = first[:frames] * second[:frames]
-    if not products.any():
-        return 0.0
-    carriers = float(np.abs(products).sum() ** 2 / (products @ products))
-    return float(np.clip(products.sum(), -1, 1)) * carriers / (carriers + 1)
+    return Interval(value, value - below, value + above)

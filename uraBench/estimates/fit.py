@@ -25,6 +25,9 @@ _WIGGLE_VARIANCE = 0.001
 # The bend is scaled up by one of these variances if the points speak against a gentle one.
 _ROUGHNESS = np.array([1.0, 4.0, 16.0, 64.0, 256.0])
 
+# Where collapses give way to a floor, the curve bends as one that is this much steeper.
+_KINK = 1.6
+
 # The curve is evaluated at so many places from each point to the next.
 _STEPS = 16
 
@@ -42,6 +45,7 @@ def fit_crossing(
     rates: Sequence[np.ndarray],
     target: float,
     bracket: int,
+    steepness: float,
     paired: bool,
 ) -> Fit | None:
     """None if the fitted curve does not fall through the target.
@@ -50,13 +54,15 @@ def fit_crossing(
         places: Ascending, [P]. Each point's rate is strictly between 0 and 1.
         rates: For each point, those of its frames.
         bracket: The crossing is expected between this point and the next.
+        steepness: A slope that y is known to reach nearby. A steep curve can bend sharply.
         paired: Frames of equal index are the same frame.
     """
     y, low, high = (logit(np.clip(intervals, 1e-12, 1 - 1e-4)) - logit(target)).T
     below, above = y - low, high - y
     errors = (below + above) / (2 * _Z)
     frames = np.array([len(values) for values in rates])
-    u = _natural_scale(places, y, errors, bracket)
+    slope = max(_slope(places, y, errors), steepness) * (_KINK if _has_floor(rates) else 1)
+    u = slope * (places - places[bracket : bracket + 2].mean())
 
     # The weights assume a correlation, as they would exploit the noise in a measured one.
     overlap = np.sqrt(np.minimum.outer(frames, frames) / np.maximum.outer(frames, frames))
@@ -64,7 +70,10 @@ def fit_crossing(
     np.fill_diagonal(assumed, 1)
     steps = np.arange((len(u) - 1) * _STEPS + 1) / _STEPS
     grid = np.interp(steps, np.arange(len(u)), u)
-    weights, unknown = _krige(u, y, assumed * np.outer(errors, errors), grid)  # [G, P], [G]
+    # A point that is high by chance looks more precise, which would bias the curve upward.
+    pilot = _krige(u, y, assumed * np.outer(errors, errors), u)[0] @ y
+    fair = errors * np.exp(np.clip(y - pilot, -2, 2) / 4)
+    weights, unknown = _krige(u, y, assumed * np.outer(fair, fair), grid)  # [G, P], [G]
 
     scores = _scores(rates) if paired else np.zeros((len(u), 0))
     correlation = _correlation(scores, frames, overlap) if paired else np.eye(len(u))
@@ -89,17 +98,25 @@ def fit_crossing(
         _root(x, lower, misses[-1]) if len(misses) else -math.inf,
         _root(x, upper, meets[0] - 1) if len(meets) else math.inf,
     )
-    # The part of the variance that is not the frames' is shared with no other scheme.
-    influence = (weights[at] * errors) @ scores
-    return Fit(interval, influence / math.sqrt(variance(_Z * errors)[at] or 1.0))
+    # No other scheme shares the bend, nor the next error, which few errors make a large one.
+    terms = weights[at] * errors
+    influence = terms @ scores
+    unshared = unknown[at] + (np.abs(terms) @ [_grain(values) for values in rates]) ** 2 / 3
+    return Fit(interval, influence / math.sqrt(influence @ influence + unshared or 1.0))
 
 
-def _natural_scale(x: np.ndarray, y: np.ndarray, errors: np.ndarray, bracket: int) -> np.ndarray:
-    """u, along which y falls by about 1 for each unit, and which is 0 amid the bracket."""
+def _slope(x: np.ndarray, y: np.ndarray, errors: np.ndarray) -> float:
+    """How fast y falls near 0, roughly."""
     weights = 1 / (errors**2 + (0.1 * y**2) ** 2 + 0.01)
     centred = x - weights @ x / weights.sum()
     slope = abs(weights @ (centred * y)) / (weights @ centred**2)
-    return max(slope, 0.1 / (x[-1] - x[0])) * (x - x[bracket : bracket + 2].mean())
+    return max(float(slope), 0.1 / (x[-1] - x[0]))
+
+
+def _has_floor(rates: Sequence[np.ndarray]) -> bool:
+    """At some point, frames either lose a few users or collapse."""
+    erring = (np.sort(values[values > 0]) for values in rates)
+    return any(np.diff(values).max(initial=0) > 0.5 for values in erring)
 
 
 def _bend(u: np.ndarray, v: np.ndarray) -> np.ndarray:
@@ -135,6 +152,12 @@ def _scores(rates: Sequence[np.ndarray]) -> np.ndarray:
         row[: len(values)] = values - values.mean()
     norms = np.linalg.norm(scores, axis=1, keepdims=True)
     return scores / np.where(norms > 1e-9, norms, np.inf)
+
+
+def _grain(values: np.ndarray) -> float:
+    """The largest step between the sorted values, in standard errors of their sum."""
+    scatter = float(values.std()) * math.sqrt(len(values))
+    return float(np.diff(np.sort(values)).max()) / scatter if scatter > 1e-9 else 1.0
 
 
 def _correlation(scores: np.ndarray, frames: np.ndarray, overlap: np.ndarray) -> np.ndarray:

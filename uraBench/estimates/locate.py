@@ -51,6 +51,7 @@ def locate(
             [curve[places[i]].rates(measure) for i in left + right],
             target,
             len(left) - 1,
+            _steepness(places, errors, range(max(left[0] - 1, 0), right[0] + 1)),
             paired,
         )
         if fit:
@@ -87,6 +88,18 @@ def _smooth_run(errors: Sequence[Interval], outward: range, target: float) -> li
         if abs(logit(rate) - logit(target)) > STEEPEST / 2 and not low <= target < high:
             break
     return run
+
+
+def _steepness(places: Sequence[float], errors: Sequence[Interval], span: range) -> float:
+    """The steepest fall in logit that the points on the hard side surely show.
+
+    Where a cliff runs into a floor, the floor's precise points would pass for a gentle slope.
+    """
+    x = np.array([places[i] for i in span])
+    y, low, high = logit(np.clip([errors[i] for i in span], 1e-12, _SATURATED)).T
+    harder, easier = np.triu_indices(len(x), 1)
+    doubt = np.hypot((y - low)[harder], (high - y)[easier]) / 2
+    return float(((y[harder] - y[easier] - doubt) / (x[easier] - x[harder])).max())
 
 
 def _gap(errors: Sequence[Interval], first: int, second: int) -> float:

@@ -36,7 +36,7 @@ def rate_intervals(
         leaps, partials = zip(
             *(_evidence(spread, [spreads[j] for j in side]) for side in sides), strict=True
         )
-        intervals[places[i]] = spread.interval(max(leaps), spread.partial + sum(partials), tail)
+        intervals[places[i]] = spread.interval(max(leaps), max(spread.partial, *partials), tail)
     return intervals
 
 
@@ -50,7 +50,7 @@ def _evidence(point: Spread, outward: Sequence[Spread]) -> tuple[float, int]:
         jump = max(neighbour.best - inner.moments.largest, inner.best - neighbour.moments.largest)
         is_near = point.moments.mean / 2 <= inner.moments.mean <= 2 * point.moments.mean
         leap = max(leap, 1.0 if jump > _CLIFF and is_near else neighbour.leap)
-        partial += neighbour.partial
+        partial = max(partial, neighbour.partial)  # Not their sum: they may be the same frames.
         frames += neighbour.moments.count
         if frames >= point.moments.count:
             break

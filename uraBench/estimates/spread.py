@@ -56,14 +56,18 @@ class Spread:
         by_chance = 2 * math.sqrt(2 * math.log(frames) * binomial)
         gap = float((rates[1:] - rates[:-1]).max(initial=0))
         erring = (sample.missed > 0) | (sample.false_alarms > 0)
-        deviations = rates - moments.mean
+        down, up = reach(moments.mean - rates), reach(rates - moments.mean)
+        variance = max(moments.deviation**2, binomial)
+        if down and binomial:
+            # Skewed frames whose users fail together have a tail that a sample understates.
+            up *= math.sqrt(max(min(up / down, variance / binomial), 1))
         return cls(
             moments,
             CEILINGS[measure],
-            variance=max(moments.deviation**2, binomial),
+            variance=variance,
             best=float(rates[0]),
-            down=reach(-deviations),
-            up=max(reach(deviations), one_error),
+            down=down,
+            up=max(up, one_error),
             leap=extent if max(gap, extent - by_chance) > _COLLAPSE else 0.0,
             partial=int(np.count_nonzero(erring & (sample.missed < sample.sent))),
         )
