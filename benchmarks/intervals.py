@@ -60,10 +60,20 @@ def crossings() -> None:
         (SEARCH_SEEDS, Rule(3, 400, None, "sampling"), Quest("ebn0_db", -5, 6, 0.25, 0.4, GOAL)),
     ]
     rows = (
-        [name, *(cell for s, rule, plan in plans for cell in required_and_gain(model, s, rule, plan))]
+        [
+            name,
+            *(cell for s, rule, plan in plans for cell in required_and_gain(model, s, rule, plan)),
+        ]
         for name, model in MODELS.items()
     )
-    header = ["1 dB steps, 100 frames", "Gain", "0.5 dB steps, 400 frames", "Gain", "Search", "Gain"]
+    header = [
+        "1 dB steps, 100 frames",
+        "Gain",
+        "0.5 dB steps, 400 frames",
+        "Gain",
+        "Search",
+        "Gain",
+    ]
     print_table("Required Eb/N0 and gains", ["Model", *header], rows)
 
 
@@ -96,7 +106,9 @@ def real() -> None:
                 levels = pools.LEVELS[name][1::step]
                 runs = [pools.drawn(name, seed, rule.most) for seed in SEEDS]
                 truth, x = pools.crossing(name, target), levels[2 // step]
-                row.append(summarise((point(r, levels, x, rule), pools.pupe(name, x)) for r in runs))
+                row.append(
+                    summarise((point(r, levels, x, rule), pools.pupe(name, x)) for r in runs)
+                )
                 found = summarise(
                     (swept(r, levels, rule, {"pupe": target}).interval, truth) for r in runs
                 )
@@ -147,8 +159,12 @@ def regressions() -> None:
 
 
 def leaderboard() -> None:
-    def row(label: str, fewest: int, width: float | None, method: Method, seeds: int) -> list[object]:
-        quest, rule = Quest("ebn0_db", -14, -8, 0.25, width, GOAL), Rule(fewest, 192, None, method)
+    goal: Goal = {"pupe+false_alarms": TARGET}
+
+    def row(
+        label: str, fewest: int, width: float | None, method: Method, seeds: int
+    ) -> list[object]:
+        quest, rule = Quest("ebn0_db", -14, -8, 0.25, width, goal), Rule(fewest, 192, None, method)
         trials, costs = [], []
         for seed in SEEDS[:seeds]:
             runs = {e: searched(e.source(seed, 192), quest, rule) for e in ENTRIES.values()}

@@ -120,7 +120,8 @@ class Course(NamedTuple):
 
 
 def follow(procedure: Generator[Any, Any, Any], source: Callable[[Any, int], Any]) -> Course:
-    curve, requests = {}, []
+    curve: dict[Any, Sample] = {}
+    requests = []
     try:
         requests.append(next(procedure))
         while True:

@@ -81,7 +81,9 @@ def required_and_gain(
             for scheme in (0, 1)
         )
         better, worse = (
-            searched(source, plan, rule)[0] if isinstance(plan, Quest) else swept(source, plan, rule)
+            searched(source, plan, rule)[0]
+            if isinstance(plan, Quest)
+            else swept(source, plan, rule)
             for source in sources
         )
         needs.append((better.interval, crossing + offset(seed)))

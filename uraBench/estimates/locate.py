@@ -98,8 +98,8 @@ def _steepness(places: Sequence[float], errors: Sequence[Interval], span: range)
     x = np.array([places[i] for i in span])
     y, low, high = logit(np.clip([errors[i] for i in span], 1e-12, _SATURATED)).T
     harder, easier = np.triu_indices(len(x), 1)
-    doubt = np.hypot((y - low)[harder], (high - y)[easier]) / 2
-    return float(((y[harder] - y[easier] - doubt) / (x[easier] - x[harder])).max())
+    noise = np.hypot((y - low)[harder], (high - y)[easier]) / 2
+    return float(((y[harder] - y[easier] - noise) / (x[easier] - x[harder])).max())
 
 
 def _gap(errors: Sequence[Interval], first: int, second: int) -> float:

@@ -21,7 +21,10 @@ _SHARE = 0.2
 _LEVELS = 3
 
 # The race stays at its level while the leader's error is within this factor of the target.
-_NEAR = 2.5
+_NEAR = 1.5
+
+# That is judged on so many frames, if the budget allows.
+_SETTLING = 12
 
 # A contender that is this surely behind the leader is dropped before its turn.
 _TAIL = 0.01
@@ -45,8 +48,13 @@ class _Race:
         self.seen: dict[Entry, Sample] = {}
 
     def run(self) -> Laps[int | None]:
-        frames = min(self.rule.fewest, max(self.budget // (8 * max(len(self.field), 1)), 2))
-        level = yield from self._find_level(frames)
+        affordable = max(self.budget // (8 * max(len(self.field), 1)), 2)
+        frames = min(self.rule.fewest, affordable)
+        level = yield from self._find_level(frames, None)
+        yield from self._lap(level, frames)
+        level, frames = yield from self._follow_leader(level, frames)
+        self._drop_clear_losers(level, frames)
+        frames = max(frames, min(_SETTLING, affordable, self.rule.most))
         yield from self._lap(level, frames)
         while self.field:
             level, frames = yield from self._follow_leader(level, frames)
@@ -56,11 +64,11 @@ class _Race:
             stages = math.ceil(math.log2(len(self.field)))
             spent = sum(map(len, self.seen.values()))
             allowance = max(self.budget - spent, 0) // (stages * len(self.field))
-            goal = min(frames + allowance, self.rule.most)
-            if goal == frames and (stages == 1 or frames == self.rule.most):
+            until = min(frames + allowance, self.rule.most)
+            if until == frames and (stages == 1 or frames == self.rule.most):
                 break
-            while frames < goal and len(self.field) > 1:
-                frames = min(2 * frames, goal) if 3 * frames < goal else goal
+            while frames < until and len(self.field) > 1:
+                frames = 2 * frames if 3 * frames < until else until
                 yield from self._lap(level, frames)
                 self._drop_clear_losers(level, frames)
             if not self._halve(level, frames, keep=2 ** (stages - 1)) and not allowance:
@@ -73,8 +81,8 @@ class _Race:
         while len(self.field) > 1 and len(self.levels) > 1:
             if 1 / _NEAR <= self._excess(self.field[0], level, frames).mean() <= _NEAR:
                 break
-            few = min(frames, self.rule.fewest)
-            moved = yield from self._find_level(few)
+            few = min(frames, _SETTLING)
+            moved = yield from self._find_level(few, self.levels.index(level))
             if moved in tried:
                 break
             level, frames = moved, few
@@ -83,11 +91,18 @@ class _Race:
         yield from self._lap(level, frames)
         return level, frames
 
-    def _find_level(self, frames: int) -> Laps[float]:
-        """Bisect with the leader alone, for the level where its error is nearest the target."""
-        miss, meet, excess = -1, len(self.levels), {}
+    def _find_level(self, frames: int, start: int | None) -> Laps[float]:
+        """The level where the leader's error is nearest the target.
+
+        It bisects with the leader alone, in steps that grow from `start` if there is one.
+        """
+        miss, meet, step = -1, len(self.levels), 0
+        excess: dict[int, float] = {}
         while meet - miss > 1 and len(self.levels) > 1 and self.field:
             middle, leader = (miss + meet) // 2, self.field[0]
+            if start is not None:
+                middle = min(max(middle, start - step), start + step)
+                middle, step = min(max(middle, miss + 1), meet - 1), 2 * step + 1
             yield from self._ask([leader], self.levels[middle], frames)
             if leader not in self.field:
                 miss, meet, excess = -1, len(self.levels), {}

@@ -92,6 +92,8 @@ class _Searcher:
     def _are_close(self, miss: int, meet: int) -> bool:
         if miss < 0 or meet > self.last:
             return False
+        if (meet - miss) * self.quest.spacing <= (self.quest.width or 0):
+            return True
         return self.excess[miss].value <= _CLOSE * self.excess[meet].value
 
     def _part_way(self, miss: int, meet: int, share: float) -> int:
@@ -112,7 +114,8 @@ class _Searcher:
         growth = _FASTEST
         if answer and self.quest.width:
             shortfall = (answer.high - answer.low) / self.quest.width
-            growth = min(max(0.8 * shortfall**2, _SLOWEST), _FASTEST if shortfall < math.inf else 2)
+            growth = max(shortfall**2 * frames / (frames + _ENOUGH), _SLOWEST)
+            growth = min(growth, _FASTEST if shortfall < math.inf and frames > _ENOUGH else 2.5)
         return min(max(math.ceil(frames * growth), _ENOUGH), self.rule.most)
 
     def _at_end(self, status: Status, frames: int) -> dict[int, int]:
@@ -122,7 +125,6 @@ class _Searcher:
             inner = (max if end else min)(self.seen)
             return dict.fromkeys({end, (inner + end) // 2} - {inner}, self.rule.fewest)
         if self._side(end) == (-1 if end else +1):
-            # A few frames that happened to meet the goal are outvoted, not trusted.
             return {}
         return self._lacking({end: frames})
 
@@ -134,18 +136,25 @@ class _Searcher:
             centre, low = centre - 0.5, low - 1
         # Points much closer than the interval is wide would only chase its noise.
         half = min(centre - low, high - centre) * math.sqrt(before / frames)
-        half = min(half, max(self._stretch(centre) / 2, 0.5))
+        half = min(half, max(self._stretch(centre) / 4, 0.5))
         stride = 2 ** max(math.floor(math.log2(max(2 * half, 1))), 0)
         left = min(max(math.ceil(centre / stride - 1) * stride, 0), self.last)
         right = min(left + stride, self.last)
         pair = self._lacking({left: frames, right: frames})
+        width = self.quest.width
         if pair and before < self.rule.most:
+            # A limit far to one side lacks a point there, more than it lacks frames at the pair.
+            reach = 0.6 * (width or math.inf) / self.quest.spacing
+            if before > _ENOUGH and high - centre > max(2 * reach, 3 * (centre - low)):
+                beyond = max(math.ceil((centre + reach) / stride) * stride, right + stride)
+                pair |= self._lacking({min(beyond, self.last): frames})
             return pair
-        return (
-            pair
-            | self._flank(left, -stride, low, frames)
-            | self._flank(right, stride, high, frames)
+        # Neighbours in Eb/N0 repeat much the same frames, and so narrow the answer only a little.
+        pool = width is not None and (
+            self.quest.axis != "ebn0_db" or answer.high - answer.low < _SLOWEST * width
         )
+        harder = self._flank(left, -stride, low, frames, pool)
+        return pair | harder | self._flank(right, stride, high, frames, pool)
 
     def _stretch(self, centre: float) -> int:
         """How far apart the nearest points are that lie well above and well below the goal."""
@@ -153,20 +162,26 @@ class _Searcher:
         left = max((point for point in off if point < centre), default=0)
         return min((point for point in off if point >= centre), default=self.last) - left
 
-    def _flank(self, start: int, stride: int, limit: float, frames: int) -> dict[int, int]:
-        """The nearest point outward from `start` that lacks frames and could pull in the limit."""
+    def _flank(
+        self, start: int, stride: int, limit: float, frames: int, pool: bool
+    ) -> dict[int, int]:
+        """The nearest point outward from `start` that lacks frames and could pull in the limit.
+
+        It lies within the limit or, to `pool` more frames, just beyond it.
+        """
         point, distance = start, 1
-        while (limit - point) * stride > 1e-6 and 0 < point < self.last:
-            if stride > 0 and point in self.seen and self.excess[point].value == 0:
-                break  # No point can do better than no errors.
+        while (limit - point) * stride > 1e-6 and point != (self.last if stride > 0 else 0):
+            if stride > 0 and self._is_flawless(point, frames):
+                break  # No point can do better.
             point = min(max(start + distance * stride, 0), self.last)
             is_inside = (limit - point) * stride > 1e-6
-            if (is_inside or self.quest.width is not None) and (
-                more := self._lacking({point: frames})
-            ):
+            if (is_inside or pool) and (more := self._lacking({point: frames})):
                 return more
             distance *= 2
         return {}
+
+    def _is_flawless(self, point: int, frames: int) -> bool:
+        return len(self.seen.get(point, ())) >= frames and self.excess[point].value == 0
 
     def _lacking(self, wanted: dict[int, int]) -> dict[int, int]:
         """Leaves out what is there already, and points too far from the goal to be of use."""
