@@ -167,7 +167,10 @@ def leaderboard() -> None:
         quest, rule = Quest("ebn0_db", -14, -8, 0.25, width, goal), Rule(fewest, 192, None, method)
         trials, costs = [], []
         for seed in SEEDS[:seeds]:
-            runs = {e: searched(e.source(seed, 192), quest, rule) for e in ENTRIES.values()}
+            runs = {
+                entry: searched(entry.source(len(ENTRIES) * seed + i, 192), quest, rule)
+                for i, entry in enumerate(ENTRIES.values())
+            }
             trials += [(found.interval, e.crossing()) for e, (found, _) in runs.items()]
             courses = {entry: course.requests for entry, (_, course) in runs.items()}
             frames = sum(course.frames for _, course in runs.values())
@@ -179,10 +182,10 @@ def leaderboard() -> None:
         return [label, *shares, frames, most, rounds, wall, f"{cpu / wall / 500:.0%}"]
 
     rows = [
-        row("worst-case", 3, None, "worst-case", 5),
+        row("worst-case", 3, None, "worst-case", 3),
         row("width_db = 0.25", 3, 0.25, "sampling", 40),
-        row("No width", 3, None, "sampling", 10),
-        row("No width, min_frames = 48", 48, None, "sampling", 10),
+        row("No width", 3, None, "sampling", 12),
+        row("No width, min_frames = 48", 48, None, "sampling", 12),
     ]
     header = ["Search", "Covered", "≤ 0.25 dB", "Frames", "At most", "Rounds", "Seconds", "Busy"]
     print_table("The Rayleigh leaderboard on 500 cores", header, rows)

@@ -10,6 +10,9 @@ from uraBench.estimates.spread import Spread, difference_interval
 # On each side of a point, at most so many points are asked for evidence of collapses.
 _NEIGHBOURS = 3
 
+# A neighbour whose rate is within this factor may just repeat the point's own lucky frames.
+_UNLIKE = 1.5
+
 # If all frames of a point are this much worse than all of the next, a cliff lies between them.
 _CLIFF = 0.5
 
@@ -43,7 +46,7 @@ def rate_intervals(
 def _evidence(point: Spread, outward: Sequence[Spread]) -> tuple[float, int]:
     """The largest collapse, and the frames that fail in part, among the neighbours on one side.
 
-    It looks no further once it has seen as many frames as the point has.
+    It looks no further once it has seen as many frames as the point has, at rates unlike its own.
     """
     leap, partial, frames, inner = 0.0, 0, 0, point
     for neighbour in outward:
@@ -51,7 +54,9 @@ def _evidence(point: Spread, outward: Sequence[Spread]) -> tuple[float, int]:
         is_near = point.moments.mean / 2 <= inner.moments.mean <= 2 * point.moments.mean
         leap = max(leap, 1.0 if jump > _CLIFF and is_near else neighbour.leap)
         partial = max(partial, neighbour.partial)  # Not their sum: they may be the same frames.
-        frames += neighbour.moments.count
+        lower, higher = sorted((point.moments.mean, neighbour.moments.mean))
+        if higher >= _UNLIKE * lower:
+            frames += neighbour.moments.count
         if frames >= point.moments.count:
             break
         inner = neighbour
