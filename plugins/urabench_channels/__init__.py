@@ -3,14 +3,15 @@
 from collections.abc import Callable
 
 from uraBench import Channel, hookimpl
+from urabench_channels.impairments import fading
 from urabench_channels.models import awgn, rayleigh
 
-__all__ = ["awgn", "rayleigh"]
+__all__ = ["awgn", "fading", "rayleigh"]
 
 # Raise a plugin's revision when its outcomes change: stored frames are filed under it.
-REVISIONS = {"awgn": 1, "rayleigh": 1}
+REVISIONS = {"awgn": 1, "fading": 1, "rayleigh": 1}
 
 
 @hookimpl
 def urabench_channels() -> dict[str, Callable[..., Channel]]:
-    return {"awgn": awgn, "rayleigh": rayleigh}
+    return {"awgn": awgn, "fading": fading, "rayleigh": rayleigh}

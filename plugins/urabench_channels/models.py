@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from uraBench import Channel, Link
 
 
-def _gaussian(rng: np.random.Generator, shape: tuple[int, int], variance: float) -> NDArray:
+def complex_gaussian(rng: np.random.Generator, shape: tuple[int, ...], variance: float) -> NDArray:
     """Samples of CN(0, variance)."""
     parts = rng.standard_normal((*shape, 2))
     parts *= np.sqrt(variance / 2)
@@ -34,7 +34,7 @@ class GaussianChannel:
         if self.link.real:
             noise = np.sqrt(noise_variance) * rng.standard_normal(shape)
         else:
-            noise = _gaussian(rng, shape, noise_variance)
+            noise = complex_gaussian(rng, shape, noise_variance)
         return signals.sum(axis=0)[:, None] + noise
 
 
@@ -47,8 +47,8 @@ class RayleighChannel:
     def transmit(
         self, signals: NDArray, noise_variance: float, rng: np.random.Generator
     ) -> NDArray:
-        gains = _gaussian(rng, (len(signals), self.link.antennas), 1.0)
-        noise = _gaussian(rng, (self.link.channel_uses, self.link.antennas), noise_variance)
+        gains = complex_gaussian(rng, (len(signals), self.link.antennas), 1.0)
+        noise = complex_gaussian(rng, (self.link.channel_uses, self.link.antennas), noise_variance)
         return signals.T @ gains + noise
 
 
