@@ -3,11 +3,21 @@
 from collections.abc import Callable
 
 from uraBench import Bound, hookimpl
-from urabench_bounds.factories import polyanskiy, rayleigh_converse
+from urabench_bounds.factories import (
+    gaussian_converse,
+    noncoherent_converse,
+    polyanskiy,
+    rayleigh_converse,
+)
 
-__all__ = ["polyanskiy", "rayleigh_converse"]
+__all__ = ["gaussian_converse", "noncoherent_converse", "polyanskiy", "rayleigh_converse"]
 
 
 @hookimpl
 def urabench_bounds() -> dict[str, Callable[..., Bound]]:
-    return {"polyanskiy": polyanskiy, "rayleigh-converse": rayleigh_converse}
+    return {
+        "gaussian-converse": gaussian_converse,
+        "noncoherent-converse": noncoherent_converse,
+        "polyanskiy": polyanskiy,
+        "rayleigh-converse": rayleigh_converse,
+    }
