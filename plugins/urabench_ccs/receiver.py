@@ -30,11 +30,13 @@ class Receiver:
         decoded = np.zeros((0, self.code.sections), dtype=np.int64)
         known = reception.active_users
         users = _count_users(reception, samples) if known is None else known
+        reception.record("rounds", 0)
         if users == 0:
             return self.code.messages(decoded)
 
         root = 0
-        for _ in range(self.rounds):
+        for round_number in range(1, self.rounds + 1):
+            reception.record("rounds", round_number)
             amp.run(decoded, max(users - len(decoded), 1), self.iterations)
             before = np.unique(decoded, axis=0)
             decoded = decoded[_is_sure(amp.observation, decoded)]

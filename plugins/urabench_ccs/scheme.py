@@ -4,6 +4,11 @@ import math
 
 from uraBench import Fact, Link, Scheme
 
+SOURCE = (
+    'Amalladinne, Pradhan, Rush, Chamberland and Narayanan, "Unsourced random access with coded '
+    'compressed sensing: integrating AMP and belief propagation", IEEE Transactions on '
+    "Information Theory, 2022"
+)
 MIN_DATA_SECTIONS = 3
 MIN_SECTION_BITS = 4
 STANDARD_SECTION_BITS = 16
@@ -56,6 +61,7 @@ def build(
             Fact("bits per section", code.section_bits),
             Fact("users that the outer code resolves", code.user_limit, limits_users=True),
         ),
+        sources=[SOURCE],
     )
 
 
