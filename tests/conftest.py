@@ -1,3 +1,4 @@
+import logging
 import os
 import shutil
 from pathlib import Path
@@ -5,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
+
+from support import run, stored_frames
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -18,3 +21,18 @@ def folder(tmp_path, monkeypatch):
     shutil.copy(Path(__file__).parent / "toys.py", tmp_path)
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def new_frames(folder, caplog):
+    """Runs a scenario, and returns the number of frames that it simulated."""
+    caplog.set_level(logging.INFO, "uraBench")
+
+    def count_new(scenario, out="out"):
+        before = stored_frames(out)
+        run(scenario, out)
+        added = stored_frames(out) - before
+        assert f"simulated {added:,} new frame" in caplog.messages[-1]
+        return added
+
+    return count_new

@@ -1,12 +1,16 @@
 """What many tests share."""
 
 import json
+import sqlite3
 import subprocess
 import sys
+import textwrap
 import time
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 from click.testing import CliRunner
 
 import uraBench
@@ -16,6 +20,15 @@ from urabench_channels import awgn, rayleigh
 ROOT = Path(__file__).parents[1]
 COUNTS = ["scheme", "active_users", "ebn0_db", "frames", "missed", "listed", "false_alarms"]
 PAPER_LINK = uraBench.Link(payload_bits=204, channel_uses=720, antennas=25)
+_SLICER = """
+import numpy as np
+from types import SimpleNamespace
+from uraBench import Scheme
+
+def make(decide, encode=lambda messages: 1.0 - 2.0 * messages):
+    decode = lambda reception, rng: np.asarray(decide(reception.samples[:, 0].copy()))[None, :]
+    return Scheme(SimpleNamespace(encode=encode), SimpleNamespace(decode=decode))
+"""
 
 
 def bpsk(name="BPSK", **options):
@@ -56,6 +69,41 @@ def counts(results):
     return sorted(results.table[COUNTS].itertuples(index=False, name=None))
 
 
+def stored_frames(folder="out"):
+    if not Path(folder, "store.sqlite").exists():
+        return 0
+    with closing(sqlite3.connect(Path(folder, "store.sqlite"))) as connection:
+        return connection.execute("SELECT count(*) FROM frames").fetchone()[0]
+
+
+def write(name, text):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    Path(name).write_text(textwrap.dedent(text), encoding="utf-8")
+
+
+def slicer(code, name="plug.py", frames=60, **options):
+    """One user's BPSK at 6 dB, in a scenario. `code` has a factory that calls `make(decide)`.
+
+    A threshold at 0 loses about one message in fifty, and one at 0.9 most of them.
+    """
+    write(name, _SLICER + textwrap.dedent(code))
+    link, sweep = (
+        {"payload_bits": 8, "channel_uses": 8, "real": True},
+        {"active_users": 1, "ebn0_db": 6},
+    )
+    scheme = {"name": "slicer", "plugin": name, **options}
+    return toy_scenario(
+        scheme, link=link, sweep=sweep, stop={"frames": frames, "frame_timeout": 60}
+    )
+
+
+def quality(results):
+    """Of a slicer's single point: which threshold it ran with."""
+    assert results.ok, results.failures
+    [pupe] = results.table.pupe
+    return "good" if pupe < 0.1 else "bad" if pupe > 0.7 else f"mixed: {pupe}"
+
+
 def urabench(*arguments):
     """The command line, in this process. An exception that escapes it fails the test."""
     return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
@@ -66,6 +114,12 @@ def start_urabench(*arguments, **settings):
     return subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **settings
     )
+
+
+def is_gone(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
 
 
 def wait_until(condition, seconds=60):

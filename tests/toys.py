@@ -4,7 +4,7 @@ import ctypes
 import os
 import sys
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +47,48 @@ def bpsk(link, *, gain_db: float = 0.0, seconds: float = 0.0, average: bool = Fa
         print(os.getpid(), file=log)
     toy = Bpsk(link, gain_db, seconds)
     return Scheme(toy, toy, average, coordinated=True, facts=[Fact("toy limit", 2, True)])
+
+
+def weak(link):
+    return bpsk(link, gain_db=-1.5)
+
+
+@dataclass
+class Combining(Bpsk):
+    """Averages the antennas, which multiplies Eb/N0 by N on the Gaussian channel."""
+
+    def decode(self, reception, rng):
+        reception.record("antennas seen", reception.samples.shape[1])
+        mean = reception.samples.mean(axis=1, keepdims=True)
+        return super().decode(replace(reception, samples=mean), rng)
+
+
+def combining(link, *, gain_db: float = 0.0, least_antennas: int = 1):
+    if link.antennas < least_antennas:
+        raise ValueError(f"it needs {least_antennas} antennas")
+    toy = Combining(link, gain_db)
+    return Scheme(toy, toy, coordinated=True, sources=["A textbook"])
+
+
+@dataclass
+class Crowded(Bpsk):
+    """Has room for `slots` users, and loses the others."""
+
+    slots: int = 0
+
+    def encode(self, messages):
+        signals = np.zeros((len(messages), self.link.channel_uses))
+        signals[: self.slots] = super().encode(messages[: self.slots])
+        return signals
+
+    def decode(self, reception, rng):
+        users = min(reception.active_users, self.slots)
+        return super().decode(replace(reception, active_users=users), rng)
+
+
+def crowded(link, *, slots: int):
+    toy = Crowded(link, slots=slots)
+    return Scheme(toy, toy, coordinated=True)
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """Each conformance check, and a plugin that fails it alone."""
 
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -62,16 +63,23 @@ class Scribbling(Sound):
         return super().decode(reception, rng)
 
 
-class GlobalNumpy(Sound):
+class GlobalRandom(Sound):
+    def __init__(self):
+        self.codebook = np.random.choice([-1.0, 1.0], (256, 64))  # noqa: NPY002
+
+    def decode(self, reception, rng):
+        samples = reception.samples + random.gauss(0, 0.1)
+        return super().decode(replace(reception, samples=samples), rng)
+
+
+class Hoarding(Sound):
     def __init__(self):
         super().__init__()
-        np.random.seed(0)  # noqa: NPY002
+        self.found = []
 
-
-class GlobalRandom(Sound):
     def decode(self, reception, rng):
-        random.random()
-        return super().decode(reception, rng)
+        self.found.extend(super().decode(reception, rng))
+        return np.array(self.found)
 
 
 class Remembering(Sound):
@@ -108,8 +116,7 @@ FAULTS = {
     Positional: "rows depend on their own message alone",
     Deaf: "one user is recovered at high Eb/N0",
     Scribbling: "inputs are left unchanged",
-    GlobalNumpy: "no global random state",
-    GlobalRandom: "no global random state",
+    Hoarding: "no state passes from frame to frame",
     Remembering: "no state passes from encoder to decoder",
     Hinted: "no state passes from encoder to decoder",
 }
@@ -122,6 +129,12 @@ def check_toy(kind):
 def test_a_sound_scheme_passes_every_check_and_each_has_a_fault():
     assert [verdict.status for verdict in check_toy(Sound)] == ["passed"] * len(CHECKS)
     assert set(FAULTS.values()) == set(CHECKS)
+
+
+def test_global_generators_are_allowed_and_left_as_they_were():
+    state = random.getstate()
+    assert {verdict.status for verdict in check_toy(GlobalRandom)} == {"passed"}
+    assert random.getstate() == state
 
 
 @pytest.mark.parametrize("kind", FAULTS)

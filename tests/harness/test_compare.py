@@ -7,6 +7,7 @@ import pytest
 
 from support import ROOT, bpsk, run, toy_scenario, urabench
 from uraBench import compare
+from uraBench.condition import Condition
 from uraBench.results.comparison import _test
 
 STOP = {"frames": 600}
@@ -67,24 +68,27 @@ def test_unusable_folders_are_refused(folder):
 
 
 @pytest.mark.parametrize("collapses", [0, 0.02])
-def test_false_regressions_are_rare(collapses):
+def test_false_regressions_are_rare_for_reports_without_frames(collapses):
     rng = np.random.default_rng(1)
 
     def row():
         frames = np.maximum(rng.binomial(25, 0.02, 100) / 25, rng.random(100) < collapses)
         summary = {"pupe": frames.mean(), "pupe_sd": frames.std(ddof=1), "pupe_worst": frames.max()}
-        return SimpleNamespace(scheme="", active_users=25, ebn0_db=0, frames=100, **summary)
+        place = {"active_users": 25, "ebn0_db": 0}
+        return SimpleNamespace(
+            scheme="", frames=100, **place, **summary, condition=Condition(place), counts=None
+        )
 
-    verdicts = [_test(row(), row(), "pupe", tail=0.01).verdict for _ in range(3000)]
+    verdicts = [_test(row(), row(), "pupe", "sampling", tail=0.01).verdict for _ in range(3000)]
     assert verdicts.count("regression") <= 0.01 * len(verdicts)
 
 
-def test_half_a_decibel_lost_by_btdm_is_caught(folder):
+def test_a_fifth_of_a_decibel_lost_by_btdm_is_caught(folder):
     Path("lossy.py").write_text(
         "import dataclasses, types, urabench_btdm\n"
         "def build(link):\n"
         "    scheme = urabench_btdm.build(link, sc_iterations=2)\n"
-        "    encode = lambda messages: 10 ** (-0.5 / 20) * scheme.encoder.encode(messages)\n"
+        "    encode = lambda messages: 10 ** (-0.2 / 20) * scheme.encoder.encode(messages)\n"
         "    return dataclasses.replace(scheme, encoder=types.SimpleNamespace(encode=encode))\n"
     )
     scenario = toy_scenario(
@@ -93,7 +97,6 @@ def test_half_a_decibel_lost_by_btdm_is_caught(folder):
         channel={"plugin": "rayleigh"},
         sweep={"active_users": 25, "ebn0_db": -8},
         stop={"frames": 200},
-        seed=2,
     )
     [regression] = compare(ROOT / "reports/regression", run(scenario)).regressions
     assert (regression.scheme, regression.rate) == ("BTDM, 2 SC", "pupe")

@@ -13,6 +13,7 @@ import pytest
 from support import (
     bpsk,
     counts,
+    is_gone,
     run,
     start_urabench,
     toy_scenario,
@@ -92,12 +93,6 @@ def has_frames():
     ):
         return store.execute("SELECT count(*) FROM frames").fetchone()[0] > 0
     return False
-
-
-def is_gone(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() == psutil.STATUS_ZOMBIE
-    return True
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

@@ -1,3 +1,4 @@
+import codecs
 import html
 import os
 import re
@@ -8,11 +9,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from markdown_it import MarkdownIt
+from matplotlib.figure import Figure
 
-from support import bpsk, run, toy_scenario, urabench
+from support import ROOT, bpsk, run, toy_scenario, urabench
 from uraBench import InputError, load_results
-from uraBench.report.charts import required_charts
+from uraBench.report.charts import Chart, Curve, Dot, error_charts, required_charts, time_charts
+from uraBench.report.drawing import draw_on
 from uraBench.report.finding import alerts, finding
+from uraBench.report.framing import with_remarks, y_range
+from uraBench.report.pgfplots import to_pgfplots
 
 NAMES = ["<b>A</b> | $x_1$", "=1+1", "../up", "_a*b* [c](d) `e` \\", "NA"]
 TITLE = "<script>document.title = 'run'</script> $\\frac$"
@@ -51,9 +56,7 @@ def test_names_stay_text_in_pages(report):
 
 def test_names_stay_text_in_figures_tables_and_file_names(report):
     texts = re.findall(r">([^<]+)</text>", (report / "figures/error-K4.svg").read_text("utf-8"))
-    assert {*NAMES, "no errors: upper bound"} <= {
-        html.unescape(text).strip("\u200b") for text in texts
-    }
+    assert set(NAMES) <= {html.unescape(text).strip("\u200b") for text in texts}
     assert "\n'=1+1," in (report / "results.csv").read_text("utf-8")
     assert list(load_results(report).required.scheme) == NAMES
     stems = ("error-K4", "required", "time-K4")
@@ -67,9 +70,10 @@ def test_figures_have_column_width_and_come_with_their_data(report):
     lines = (report / "figures/error-K4.dat").read_text("utf-8").splitlines()
     data = np.genfromtxt([line for line in lines if line[0] != "#"], names=True)
     rows = load_results(report).table.query("scheme == '=1+1'")
-    assert np.allclose(data["y2"], rows.pupe) and np.allclose(
-        data["y2"] + data["y2_plus"], rows.pupe_high
-    )
+    erring = (rows.pupe > 0).to_numpy()
+    assert np.isnan(data["y2"][~erring]).all() and not erring.all()
+    assert np.allclose(data["y2"][erring], rows.pupe[erring])
+    assert np.allclose((data["y2"] + data["y2_plus"])[erring], rows.pupe_high[erring])
 
 
 def test_the_page_says_what_a_reader_needs(report):
@@ -165,3 +169,74 @@ def test_a_bound_for_another_channel_is_refused(folder):
     link = {"payload_bits": 16, "channel_uses": 64}
     with pytest.raises(InputError, match="holds for the channel rayleigh"):
         run(toy_scenario(link=link, bound={"plugin": "rayleigh-converse"}))
+
+
+def test_the_finding_names_the_best_of_every_plugin(folder):
+    schemes = bpsk("A"), bpsk("A, weaker", gain_db=-0.5), {"name": "B", "plugin": "toys.py:weak"}
+    sweep = {"active_users": 4, "ebn0_db": [4, 6, 8, 10]}
+    text = finding(run(toy_scenario(*schemes, sweep=sweep, stop={"frames": 300})))
+    assert re.search(r"“A” needs .* That is .* less than “B” and .* less than “A, weaker”", text)
+
+
+def test_tables_open_in_a_spreadsheet(folder):
+    sweep = {"active_users": 4, "ebn0_db": [5.8, 6.2]}
+    results = run(toy_scenario(bpsk("Écho"), sweep=sweep, intervals="worst-case", seed=3))
+    content = Path("out/required.csv").read_bytes()
+    assert content.startswith(codecs.BOM_UTF8) and b"inf" not in content
+    [row] = load_results("out").required.itertuples()
+    assert (row.scheme, row.ebn0_db_low, row.ebn0_db_high) == ("Écho", -np.inf, np.inf)
+    assert load_results("out").required.equals(results.required)
+
+
+def test_an_open_limit_is_a_long_bar_for_pgfplots():
+    curve = Curve("A", [Dot(1, 5.0, 4.9, 5.1), Dot(2, 6.0, 5.9, np.inf)], 0)
+    lines = to_pgfplots(Chart("", "", "active_users", "", [curve])).splitlines()
+    data = np.genfromtxt([line for line in lines if line[0] != "#"], names=True)
+    assert data["y1_open"].tolist() == [0, 2] and 0.5 < data["y1_plus"][1] < np.inf
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX with pgfplots")
+def test_the_snippet_for_pgfplots_compiles(report, tmp_path):
+    [snippet] = re.findall(
+        r"```latex\n(.*?)```", (ROOT / "docs/results.md").read_text("utf-8"), re.S
+    )
+    shutil.copytree(report / "figures", tmp_path / "figures")
+    pictures = [snippet.replace("K25", "K4")]
+    pictures.append(
+        pictures[0].replace("error-K4", "required").replace("x=ebn0_db", "x=active_users")
+    )
+    (tmp_path / "paper.tex").write_text(
+        "\\documentclass{article}\\usepackage{pgfplots}\\pgfplotsset{compat=1.16}\\begin{document}"
+        + "".join(pictures)
+        + "\\end{document}"
+    )
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-2000:]
+
+
+def test_distant_yardsticks_do_not_squeeze_the_curves():
+    curves = [
+        Curve("ours", [Dot(100, -13.0, -13.1, -12.9), Dot(300, -11.0, -11.1, -10.9)], 0),
+        Curve("near", [Dot(100, -12.3), Dot(300, -10.3)], 0, "published"),
+        Curve("far", [Dot(100, -17.5), Dot(300, -17.6)], 0, "bound"),
+    ]
+    chart = Chart("", "", "active_users", "", curves)
+    low, high = y_range(chart)
+    assert -14 < low < -13.1 and -10.3 < high < -9.5
+    assert [c.label for c in with_remarks(chart).curves] == ["ours", "near", "far: ≤ −17.50"]
+
+
+def test_printed_figures_have_typeset_symbols_and_no_title(report):
+    [chart] = error_charts(load_results(report))
+    axes = Figure().subplots()
+    draw_on(axes, chart)
+    assert (axes.get_xlabel(), axes.get_title()) == ("$E_b/N_0$ (dB)", "")
+    assert "PUPE, at K = 4" in (report / "report.md").read_text("utf-8")
+
+
+def test_the_time_figure_has_one_mark_for_each_scheme(report):
+    results = load_results(report)
+    [chart] = time_charts(results)
+    marks = {curve.label: [dot.y for dot in curve.dots] for curve in chart.curves}
+    assert marks == {row.scheme: [row.ebn0_db] for row in results.required.itertuples()}

@@ -1,7 +1,5 @@
 """What a second run computes, and what a folder refuses."""
 
-import logging
-import shutil
 import sqlite3
 import sys
 from contextlib import closing
@@ -9,52 +7,42 @@ from pathlib import Path
 
 import pytest
 
-from support import bpsk, counts, run, start_urabench, toy_scenario, urabench, write_scenario
+from support import (
+    bpsk,
+    counts,
+    run,
+    start_urabench,
+    stored_frames,
+    toy_scenario,
+    urabench,
+    write_scenario,
+)
 from uraBench import InputError
 from uraBench.storage.folder import locked
 
 STORE = Path("out/store.sqlite")
 
 
-def stored_frames():
-    with closing(sqlite3.connect(STORE)) as connection:
-        return connection.execute("SELECT count(*) FROM frames").fetchone()[0]
-
-
-@pytest.fixture
-def new_frames(folder, caplog):
-    """Runs a scenario, and returns the number of frames that it simulated."""
-    caplog.set_level(logging.INFO, "uraBench")
-
-    def count_new(scenario):
-        before = stored_frames() if STORE.exists() else 0
-        run(scenario)
-        added = stored_frames() - before
-        assert f"simulated {added} new frame" in caplog.messages[-1]
-        return added
-
-    return count_new
-
-
 def test_only_what_is_new_is_simulated(new_frames, monkeypatch):
+    monkeypatch.setenv("TOY_LOG", "built")
     a, b = bpsk("A"), bpsk("B", gain_db=-1)
     assert new_frames(toy_scenario(a)) == 100
     assert new_frames(toy_scenario(a, stop={"frames": 60})) == 20
     assert new_frames(toy_scenario(a, b, sweep={"active_users": 4, "ebn0_db": [4, 5]})) == 150
     assert new_frames(toy_scenario(a, seed=2)) == 100
 
-    monkeypatch.setenv("TOY_LOG", "built")
+    Path("built").unlink()
     renamed = [bpsk("other", gain_db=-1.0), bpsk("name", seconds=0)]
     assert new_frames(toy_scenario(*renamed, sweep={"active_users": 4.0, "ebn0_db": [5, 4.0]})) == 0
     assert not Path("built").exists()
     assert counts(run(toy_scenario(a))) == counts(run(toy_scenario(a), "fresh"))
 
 
-def test_a_factory_is_called_once_for_each_worker(folder, monkeypatch):
+def test_a_factory_is_called_once_for_each_worker_and_once_to_check_it(folder, monkeypatch):
     monkeypatch.setenv("TOY_LOG", "built")
     run(toy_scenario(stop={"frames": 500}), workers=2)
     processes = Path("built").read_text().split()
-    assert 1 <= len(processes) == len(set(processes)) <= 2
+    assert 2 <= len(processes) == len(set(processes)) + 1 <= 3
 
 
 def test_code_changes_recompute_what_they_affect_and_keep_old_rows(new_frames):
@@ -73,16 +61,6 @@ def test_code_changes_recompute_what_they_affect_and_keep_old_rows(new_frames):
     assert run(scenario).table.query("scheme == 'wrapped'").pupe.min() > 0.8
     Path("helper.py").write_text("GAIN = -1")
     assert new_frames(scenario) == 0
-
-
-def test_shipped_schemes_depend_on_their_own_blocks_alone():
-    from uraBench.loading.fingerprint import source_files
-    from uraBench.planning import make_plan
-
-    [setup] = make_plan(toy_scenario({"plugin": "tbm"})).setups.values()
-    modules = source_files(setup.scheme.address)
-    assert {"urabench_blocks.tensor.als", "urabench_blocks.bch.berlekamp"} <= set(modules)
-    assert not [name for name in modules if "polar" in name or "numpy" in name]
 
 
 def test_a_second_run_on_one_folder_is_refused(folder):
@@ -133,25 +111,3 @@ def test_a_full_disk_loses_nothing(folder):
 def test_a_read_only_folder(folder):
     with pytest.raises(InputError, match="cannot write /sys/urabench"):
         run(toy_scenario(), "/sys/urabench")
-
-
-def test_files_of_others_are_not_overwritten(folder):
-    Path("out").mkdir()
-    Path("out/results.csv").write_text("mine")
-    with pytest.raises(InputError, match="not from uraBench"):
-        run(toy_scenario())
-    assert Path("out/results.csv").read_text() == "mine"
-
-
-def test_a_store_of_format_1_opens_whole(folder):
-    """The dump is never edited: each released format keeps one."""
-    Path("out").mkdir()
-    with closing(sqlite3.connect(STORE)) as connection:
-        connection.executescript((Path(__file__).parent / "store-format-1.sql").read_text("utf-8"))
-    shutil.move("toys.py", "no-plugin-is-needed")
-    assert urabench("report", "out").exit_code == 0
-    lines = Path("out/results.csv").read_text().splitlines()
-    assert [line.split(",")[:5] for line in lines[1:]] == [
-        ["BPSK", "4", "4", "5", "0.2"],
-        ["BPSK", "4", "6", "5", "0.1"],
-    ]

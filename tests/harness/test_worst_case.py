@@ -3,19 +3,19 @@
 import json
 import math
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from benchmarks.models import counted, follow
+from support import ROOT
 from uraBench.estimates.crossing import required
 from uraBench.sampling.bracketing import bracket
 from uraBench.sampling.search import Quest, search
 from uraBench.sampling.stopping import Rule, sample_point
 
 GOAL = {"pupe": 0.05}
-RECORDING = json.loads(Path(__file__).with_name("worst-case-recording.json").read_text())
+RECORDING = json.loads((ROOT / "tests/released/worst-case-recording.json").read_text())
 each_case = pytest.mark.parametrize("case", RECORDING, ids=lambda c: f"{c['kind']}-{c['seed']}")
 
 

@@ -216,9 +216,9 @@ def _absences(rows: Sequence[Any], x: str, over: str) -> str:
         values = [row.condition[x] for row in rows if row.status == status]
         is_tail = len(values) > 1 and values == [row.condition[x] for row in rows][-len(values) :]
         if is_tail and not isinstance(values[0], str):
-            remarks.append(f"{side} range from {numbers.setting(x, values[:1])}")
+            remarks.append(f"{side} the range from {numbers.setting(x, values[:1])}")
         elif values:
-            remarks.append(f"{side} range at {numbers.setting(x, values)}")
+            remarks.append(f"{side} the range at {numbers.setting(x, values)}")
     return f" ({'; '.join(remarks)})" if remarks else ""
 
 

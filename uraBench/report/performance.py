@@ -150,8 +150,8 @@ def ranking_section(results: Results) -> Iterator[Block]:
     yield Paragraph(
         f"By differences in {MEASURES[manifest.scenario.measure]}, paired on the frames that two "
         "schemes have in common, best first. < marks a difference whose 95% interval excludes "
-        "zero; ≈ marks two schemes that cannot be told apart. Each comparison is made by itself, so "
-        "about one tie in twenty shows as a difference."
+        "zero; ≈ marks two schemes that cannot be told apart. Each comparison is made by itself, "
+        "so about one tie in twenty shows as a difference."
     )
     errors = {(row.condition, row.scheme): row.error for row in results.rows(results.measured)}
     points: dict[Condition, dict[tuple[str, str], Any]] = defaultdict(dict)

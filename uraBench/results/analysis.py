@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -156,9 +156,18 @@ def _answer(curve: Sequence[Measurement], manifest: Manifest) -> Answer:
         samples |= {m.place.condition[over]: lost for m in curve if m.status == Status.NOT_SERVED}
     most = scenario.stop.most if is_search and not manifest.parts else None
     methods: set[Method] = {scenario.intervals, "worst-case"}
-    found = {m: required(samples, scenario.goal, over, m, is_search, most) for m in methods}
+    found = {
+        m: _rounded(required(samples, scenario.goal, over, m, is_search, most)) for m in methods
+    }
     seeds = frozenset(seed for m in curve for seed in m.frames)
     return Answer(found[scenario.intervals], found["worst-case"], seeds, tuple(sorted(samples)))
+
+
+def _rounded(crossing: Crossing) -> Crossing:
+    """As the table has it, so that gains are differences of what a reader sees."""
+    if crossing.interval is None:
+        return crossing
+    return replace(crossing, interval=Interval(*(round(x, 4) for x in crossing.interval)))
 
 
 def _required(
@@ -169,7 +178,7 @@ def _required(
     row["status"] = answer.crossing.status.value
     if found := answer.crossing.interval:
         guarantee = answer.guarantee.interval or Interval(found.value, -math.inf, math.inf)
-        row |= estimate_columns(search.over, found, guarantee, digits=4)
+        row |= estimate_columns(search.over, found, guarantee)
         timed = [(m.place.condition[search.over], m.figures) for m in curve if m.figures]
         xs, seconds = zip(*sorted((x, f["decode_seconds"]) for x, f in timed), strict=True)
         row["decode_seconds"] = float(f"{np.interp(found.value, xs, seconds):.3g}")

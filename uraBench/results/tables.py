@@ -9,9 +9,10 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from uraBench.condition import Condition
+from uraBench.condition import EBN0, USERS, Condition
 from uraBench.errors import InputError
 from uraBench.estimates.answer import Status
 from uraBench.outcome import Place
@@ -105,6 +106,8 @@ def load_results(folder: str | PathLike[str]) -> Results:
     folder = Path(folder)
     manifest = read_manifest(folder)
     tables = {name: _read_table(folder, manifest, name) for name in _DATA_FRAMES}
+    if manifest.format == 1:
+        _add_times(tables["required"], tables["table"])
     if not (path := folder / TABLES["frames"]).is_file() or manifest.format == 1:
         return Results(folder, manifest, **tables)
     rows = _rows(read_csv(path, manifest.columns["frames"]), manifest)
@@ -127,6 +130,15 @@ def _read_table(folder: Path, manifest: Manifest, name: str) -> pd.DataFrame:
     table = read_csv(folder / TABLES[name], {c: t for c, t in columns.items() if c not in added})
     copies = {c: table.get(c.replace(WORST_CASE, ""), math.nan) for c in added}
     return table.assign(**copies)[list(columns)]
+
+
+def _add_times(required: pd.DataFrame, table: pd.DataFrame) -> None:
+    curves = table[table.frames > 0].groupby(["scheme", USERS])
+    for index, row in required[required[EBN0].notna()].iterrows():
+        curve = curves.get_group((row.scheme, row[USERS]))
+        required.loc[index, "decode_seconds"] = np.interp(
+            row[EBN0], curve[EBN0], curve.decode_seconds
+        )
 
 
 def _rows(table: pd.DataFrame, manifest: Manifest) -> list[Any]:

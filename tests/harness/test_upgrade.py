@@ -1,0 +1,90 @@
+"""Folders that uraBench 0.1.0 wrote: see tests/released/write_format_1.py."""
+
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from support import ROOT, counts, run, urabench, write
+from uraBench import compare, load_results, redraw
+
+TABLES = {"table": "results", "required": "required", "pairs": "pairs", "gains": "gains"}
+
+
+@pytest.fixture(autouse=True)
+def released(folder):
+    shutil.unpack_archive(ROOT / "tests/released/format-1.zip", folder)
+
+
+def assert_as_released(results, original):
+    for name, file in TABLES.items():
+        old = pd.read_csv(f"{original}/{file}.csv", converters={"note": str})
+        new = getattr(results, name)[old.columns]
+        pd.testing.assert_frame_equal(old, new, check_dtype=False, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["sweep", "search", "failed"])
+def test_a_folder_opens_whole_from_its_tables_and_from_its_store(name):
+    Path("toys.py").unlink()
+    folder = Path("reports", name)
+    assert_as_released(load_results(folder), folder)
+    copy = shutil.copytree(folder, "copy")
+    for path in Path(copy).glob("*.csv"):
+        path.unlink()
+    assert_as_released(redraw(copy), folder)
+    assert_as_released(load_results(copy), folder)
+    assert load_results(copy).manifest.status == ("failed" if name == "failed" else "complete")
+
+
+@pytest.mark.parametrize("name", ["sweep", "search", "shipped"])
+def test_an_upgrade_costs_no_frame(new_frames, name):
+    before = load_results(f"reports/{name}")
+    assert new_frames(f"{name}.toml", f"reports/{name}") == 0
+    after = load_results(f"reports/{name}")
+    assert counts(after) == counts(before) and compare(before, after).ok
+    assert after.table.pupe_worst_case_high.tolist() == before.table.pupe_high.tolist()
+
+
+def test_a_killed_search_is_reported_and_resumed():
+    assert redraw("reports/killed").manifest.status == "partial"
+    resumed = run("killed.toml", "reports/killed", overrides=['intervals="worst-case"'])
+    assert counts(resumed) == counts(load_results("reports/search"))
+
+
+def test_frames_of_an_edited_scheme_are_not_taken_up(new_frames):
+    write("toys.py", Path("toys.py").read_text("utf-8") + "\nEDITED = True\n")
+    assert new_frames("sweep.toml", "reports/sweep") > 0
+
+
+def test_its_own_figures_are_replaced_and_others_are_not():
+    write("reports/sweep/figures/error-K50.pdf", "mine")
+    (Path("reports/sweep") / "store.sqlite").unlink()
+    assert urabench("report", "reports/sweep").exit_code == 0
+    stems = {path.stem for path in Path("reports/sweep/figures").iterdir()}
+    assert stems == {"error-K4", "required", "time-K4", "error-K50"}
+    assert load_results("reports/sweep").ok
+
+
+def test_it_joins_a_report_of_several_folders_and_is_left_as_it_is():
+    store = Path("reports/sweep/store.sqlite")
+    before, frames = store.read_bytes(), load_results("reports/sweep").table.frames
+    other = run("sweep.toml", "other", overrides=["seed=2", "stop.frames=10"])
+    assert redraw("reports/sweep", other.folder, out="both").table.frames.equals(frames + 10)
+    assert store.read_bytes() == before
+
+    store.unlink()  # As it comes from git: its intervals are kept, as its frames are not.
+    alone = redraw("reports/sweep", out="alone")
+    assert alone.required.ebn0_db_high.equals(load_results("reports/sweep").required.ebn0_db_high)
+
+
+def test_a_dump_of_the_store_opens_whole():
+    Path("out").mkdir()
+    with closing(sqlite3.connect("out/store.sqlite")) as connection:
+        connection.executescript((ROOT / "tests/released/store-format-1.sql").read_text("utf-8"))
+    assert redraw("out").table[["ebn0_db", "frames", "pupe"]].round(9).to_numpy().tolist() == [
+        [4, 5, 0.2],
+        [6, 5, 0.1],
+    ]
