@@ -1,16 +1,20 @@
 """The docs' examples run, their links lead somewhere, and committed reports are up to date.
 
 A fence marked `file=NAME` is written to that file. One marked `test` is run, in order.
+Those marked `recipe` or `tune` replace tables of the one marked `base`.
 """
 
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
-from support import ROOT, urabench
-from uraBench import load_results
+from support import ROOT, run, urabench, write_scenario
+from uraBench import load_results, tune
 from uraBench.planning import make_plan
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
@@ -32,10 +36,43 @@ def test_examples(folder, page):
                 assert result.exit_code == 0, result.output
 
 
+RECIPES = re.findall(
+    r"^```toml (\w+)\n(.*?)^```", (ROOT / "docs/recipes.md").read_text("utf-8"), re.M | re.S
+)
+
+
+@pytest.mark.parametrize(("mark", "text"), RECIPES[1:], ids=range(1, len(RECIPES)))
+def test_recipes(folder, mark, text):
+    scenario = tomllib.loads(RECIPES[0][1]) | tomllib.loads(text) | {"stop": {"frames": 4}}
+    if mark == "tune":
+        scenario = tune(write_scenario(scenario), workers=1).file
+    results = run(scenario)
+    assert results.ok and results.measured.error.min() < 0.5
+
+
+def test_the_notebook_runs_in_a_kernel(folder):
+    notebook = nbformat.read(ROOT / "examples/first-scheme.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=300, kernel_name="python3").execute()
+    shown = [
+        out["data"] for cell in notebook.cells for out in cell.get("outputs", ()) if "data" in out
+    ]
+    pages = [data["text/html"] for data in shown if "text/html" in data]
+    levels = [float(re.search(r"needs Eb/N0 = ([\d.]+)", page)[1]) for page in pages]
+    assert "<table" in pages[0] and levels[0] > levels[1] + 0.5  # Redefining it recomputed.
+    assert any("image/png" in data for data in shown)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
     targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\(([\w./-]*)#([\w-]+)\)", page.read_text("utf-8")):
+        headings = re.findall(
+            r"^#+ (.*)", (page.parent / (target or page.name)).read_text("utf-8"), re.M
+        )
+        assert anchor in [
+            re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings
+        ]
 
 
 @pytest.mark.parametrize(
