@@ -5,11 +5,12 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Self
 
+from uraBench.errors import InputError
 from uraBench.freezing.territory import files_below
 
 SOURCE_SUFFIXES = (".py", ".m")
@@ -32,8 +33,9 @@ class Freezer:
 
     @classmethod
     def new(cls) -> Self:
-        folder = tempfile.mkdtemp(prefix="urabench-")
-        Path(folder, "started").touch()
+        with _explained():
+            folder = tempfile.mkdtemp(prefix="urabench-")
+            Path(folder, "started").touch()
         freezer = cls(folder)
         weakref.finalize(freezer, _remove, folder, os.getpid())
         return freezer
@@ -49,16 +51,16 @@ class Freezer:
     def keep(self, path: str, content: bytes) -> None:
         """Does nothing if another process was first."""
         copy = self._copy(path)
-        handle, draft = tempfile.mkstemp(dir=self.folder)
-        with _open(handle, "wb") as file:
-            file.write(content)
-        with suppress(FileExistsError):
+        with _explained():
+            handle, draft = tempfile.mkstemp(dir=self.folder)
+            with _open(handle, "wb") as file:
+                file.write(content)
             try:
                 os.link(draft, copy)
-            except (PermissionError, NotImplementedError):  # A file system without links.
+            except OSError:  # It is there by now, or this file system has no links.
                 if not self.holds(path):
                     Path(draft).replace(copy)
-        Path(draft).unlink(missing_ok=True)
+            Path(draft).unlink(missing_ok=True)
 
     def keep_sources(self, folders: Iterable[Path]) -> None:
         """Copy code now, as it may be imported only after somebody has edited it."""
@@ -119,6 +121,17 @@ def signature(path: str | Path) -> tuple[int, int] | None:
     except (OSError, ValueError):
         return None
     return status.st_size, status.st_mtime_ns
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot copy the plugins to a temporary folder: {error.strerror}; the disk is full or "
+            "read-only, so set TMPDIR to a folder on another"
+        ) from None
 
 
 def _remove(folder: str, maker: int) -> None:

@@ -1,5 +1,6 @@
 """Plugins that installed packages offer through the entry-point group `urabench`."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from importlib.metadata import EntryPoint, entry_points
 from typing import Literal
@@ -8,6 +9,9 @@ import pluggy
 
 from uraBench import hooks
 from uraBench.errors import InputError, summarise
+from uraBench.freezing.freezer import Freezer
+from uraBench.freezing.namespace import Namespace
+from uraBench.freezing.territory import Territory, shipped_packages
 from uraBench.hooks import Factory
 from uraBench.wording import series, suggestion
 
@@ -51,7 +55,8 @@ def discover() -> Registry:
     registry = Registry()
     for entry_point in sorted(entry_points(group=hooks.PROJECT), key=lambda e: (e.name, e.value)):
         try:
-            offers = offers_of(entry_point)
+            with _sheltered(entry_point.module):
+                offers = offers_of(entry_point)
         except (Exception, SystemExit) as error:
             registry.problems.append(
                 f'the plugin "{entry_point.name}" ({entry_point.value}) is broken and was '
@@ -62,6 +67,14 @@ def discover() -> Registry:
             registry.offers.setdefault((offer.kind, offer.name.casefold()), []).append(offer)
     registry.problems += [_clash(offers) for offers in registry.offers.values() if offers[1:]]
     return registry
+
+
+def _sheltered(module: str) -> AbstractContextManager[None]:
+    """Others' packages may compile as they load, and need a fresh cache that can be written."""
+    if module in shipped_packages():
+        return nullcontext()
+    package = frozenset([module.partition(".")[0]])
+    return Namespace(Freezer.new(), Territory(packages=package)).entered()
 
 
 def offers_of(entry_point: EntryPoint) -> list[Offer]:

@@ -44,12 +44,17 @@ class Dot(NamedTuple):
 
 @dataclass(frozen=True)
 class Curve:
-    """`style` numbers the curves of one kind, and is the same for a scheme in every figure."""
+    """
+    Attributes:
+        style: Numbers the curves of one kind, and is the same for a scheme in every figure.
+        is_comparable: False for a published curve of other settings, for which no room is made.
+    """
 
     label: str
     dots: Sequence[Dot]
     style: int
     kind: Literal["simulated", "published", "bound"] = "simulated"
+    is_comparable: bool = True
 
 
 @dataclass(frozen=True)
@@ -189,7 +194,7 @@ def _published(manifest: Manifest, x: str, panel: Panel) -> Iterator[Curve]:
     for style, overlay in enumerate(overlays(manifest, panel.condition)):
         dots = [Dot(point.active_users, point.ebn0_db) for point in overlay.points]
         within = [dot for dot in dots if least <= dot.x <= most]  # type: ignore[operator]
-        yield Curve(overlay.legend, within or dots, style, "published")
+        yield Curve(overlay.legend, within or dots, style, "published", overlay.is_comparable)
 
 
 def _bounds(manifest: Manifest, x: str, panel: Panel) -> Iterator[Curve]:

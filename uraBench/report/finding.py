@@ -15,6 +15,7 @@ from uraBench.wording import count, few, series
 
 # Of the budget. Half of it, the commonest slip, must be below this.
 _LITTLE_ENERGY = 0.6
+_MANY_CODEWORDS = 50
 _MAX_RIVALS = 3
 # Over -> how to say what a scheme requires, and that it requires less.
 _WORDS = {
@@ -61,7 +62,9 @@ def _warnings(results: Results) -> Iterator[str]:
                 yield f"The channel is off: {advice}. Every Eb/N0 here is off with it."
             elif status == "warning":
                 yield f"{quoted(record.name)} is not repeatable: {advice}."
-    spent = results.table.groupby("scheme", sort=False).energy_mean.min()
+    # A few codewords of a scheme with power levels may be weak by chance.
+    steady = (results.table.sent >= _MANY_CODEWORDS) | (results.table.energy_peak < _LITTLE_ENERGY)
+    spent = results.table[steady].groupby("scheme", sort=False).energy_mean.min()
     for scheme, energy in spent[spent < _LITTLE_ENERGY].items():
         how = f"{decibels(-10 * math.log10(energy))} dB less than" if energy else "almost none of"
         yield (

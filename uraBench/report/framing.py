@@ -18,13 +18,15 @@ def y_range(chart: Chart) -> tuple[float, float]:
     if chart.target is not None:  # A bar may run off the bottom, rather than add a decade.
         highs = [dot.high for dot in own if math.isfinite(dot.y)]
         return min([chart.target, *values]) / 2, max([chart.target, *highs]) * 1.3
-    values += [limit for dot in own for limit in (dot.low, dot.high) if math.isfinite(limit)]
     others = [dot.y for curve in chart.curves if curve.kind != "simulated" for dot in curve.dots]
     low, high = min(values or others or [0]), max(values or others or [0])
     room = max(high - low, 3 * _LEAST_SPAN) / _LEAST_SHARE
-    for y in sorted(others, key=lambda y: max(low - y, y - high)):
+    yardsticks = [dot.y for curve in chart.curves if curve.is_comparable for dot in curve.dots]
+    for y in sorted(filter(math.isfinite, yardsticks), key=lambda y: max(low - y, y - high)):
         if max(high, y) - min(low, y) <= room:
             low, high = min(low, y), max(high, y)
+    limits = [limit for dot in own for limit in (dot.low, dot.high) if math.isfinite(limit)]
+    low, high = min([low, *limits]), max([high, *limits])
     margin = max(_MARGIN * (high - low), (_LEAST_SPAN - (high - low)) / 2)
     return low - margin, high + margin
 

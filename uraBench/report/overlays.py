@@ -32,6 +32,7 @@ class Overlay:
     points: list[PublishedPoint]
     source: str
     caveats: str
+    is_comparable: bool
 
 
 def overlays(manifest: Manifest, condition: Mapping[str, Value]) -> list[Overlay]:
@@ -61,4 +62,6 @@ def _overlay(points: list[PublishedPoint], ours: dict[str, list[Any]]) -> Overla
         remark = "; settings not all stated" if unstated else ""
     label = f"{points[0].scheme} (published{remark})"
     legend = label if different else f"{points[0].scheme} (published)"
-    return Overlay(legend, label, points, points[0].source or "not stated", " ".join(caveats))
+    return Overlay(
+        legend, label, points, points[0].source or "not stated", " ".join(caveats), not different
+    )
