@@ -34,7 +34,7 @@ def show_plugins() -> None:
 
 def show_options(reference: str) -> None:
     registry = _registry()
-    if ":" in reference or reference.casefold().endswith(".py"):
+    if ":" in reference or reference.casefold().endswith((".py", ".m")):
         address = address_of("scheme", reference, Path.cwd(), registry)
         signatures = {
             reference: LoadedCode(reference, address, Path.cwd(), Freezer.new()).signature

@@ -17,6 +17,8 @@ from uraBench.freezing.territory import Territory, shipped_packages
 from uraBench.hooks import Factory
 from uraBench.loading.objects import Portrait, pack, unpack
 from uraBench.loading.registry import Kind, Offer, Registry, offers_of
+from uraBench.matlab.factory import MatlabFactory
+from uraBench.matlab.program import find_program
 from uraBench.scenario.textfile import find_file
 from uraBench.wording import suggestion
 
@@ -48,6 +50,10 @@ class Address:
         return str(Path(self.root or "", self.module)) if is_file else None
 
     @property
+    def is_matlab(self) -> bool:
+        return bool(self.file) and self.module.casefold().endswith(".m")
+
+    @property
     def is_shipped(self) -> bool:
         return bool(self.entry_point) and self.module in shipped_packages()
 
@@ -55,8 +61,12 @@ class Address:
     def territory(self) -> Territory:
         return Territory(self.root, self.packages)
 
-    def load(self, space: Namespace) -> Factory:
+    def load(self, space: Namespace, to_call: bool = True) -> Factory:
         """Import the factory. `space` must be current."""
+        if self.is_matlab:
+            if to_call:  # A machine that only hands out the work needs no engine.
+                find_program()
+            return MatlabFactory(Path(self.root or "", self.module), space)
         try:
             if self.packed:
                 return unpack(self.packed)
@@ -95,9 +105,14 @@ class Address:
 
 
 def address_of(kind: Kind, reference: str | Factory, folder: Path, registry: Registry) -> Address:
-    """Resolve `name`, `file.py:build`, `package.module:build`, or the factory itself."""
+    """Resolve `name`, `file.py:build`, `file.m`, `package.module:build`, or the factory itself."""
     if not isinstance(reference, str):
         return _of_object(kind, reference, registry)
+    if reference.casefold().endswith(".m"):
+        if kind != "scheme":
+            raise InputError(f"a .m file can be a scheme or a decoder; write a {kind} in Python")
+        path = find_file(folder, reference).resolve()
+        return Address(kind, path.name, "build", str(path.parent))
     if reference.casefold().endswith(".py"):
         reference += ":build"
     module, colon, attribute = (part.strip() for part in reference.rpartition(":"))
@@ -105,6 +120,8 @@ def address_of(kind: Kind, reference: str | Factory, folder: Path, registry: Reg
         return _registered(registry.find(kind, reference))
     if module.casefold().endswith(".py"):
         return _in_file(kind, find_file(folder, module).resolve(), attribute)
+    if module.casefold().endswith(".m") and (folder / module).is_file():
+        raise InputError(f'the first function of a .m file is its factory; write just "{module}"')
     top = module.partition(".")[0]
     if not top.isidentifier():
         raise InputError(f'"{reference}" should be a name, "file.py:build" or "module:build"')

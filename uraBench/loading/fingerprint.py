@@ -7,7 +7,6 @@ cannot find is seen while the plugin runs: see `uraBench.freezing.observer`.
 import ast
 import hashlib
 import json
-import re
 import sys
 from collections.abc import Iterator
 from functools import lru_cache
@@ -20,6 +19,8 @@ from uraBench.freezing.freezer import Freezer
 from uraBench.freezing.namespace import Namespace
 from uraBench.freezing.territory import files_below, shipped_folders, shipped_packages
 from uraBench.loading.address import Address
+from uraBench.matlab.reach import Reach
+from uraBench.matlab.source import code_of
 
 
 class Imports(NamedTuple):
@@ -42,10 +43,7 @@ def digest(value: Any) -> str:
 def file_digest(path: str, content: bytes) -> str:
     """Of code, blind to comments, docstrings and layout, so that mending a typo costs nothing."""
     if path.endswith(".m"):
-        lines = (line.strip() for line in content.splitlines())
-        return digest(
-            b"\n".join(line for line in lines if not re.fullmatch(rb"(%(?![{}]).*)?", line))
-        )
+        return digest(code_of(content))
     return _code_digest(content) if path.casefold().endswith(".py") else digest(content)
 
 
@@ -63,6 +61,10 @@ def shipped_digest(freezer: Freezer) -> str:
 def imports_of(address: Address, space: Namespace) -> Imports:
     """For a plugin that has been loaded in `space`, which is current."""
     found = Imports({"": address.file} if address.file else {}, set())
+    if address.is_matlab:
+        file, *helpers = Reach(Path(found.own[""]), space.freezer).files
+        found.own.update({path.relative_to(file.parent).as_posix(): str(path) for path in helpers})
+        return found
     waiting = [] if address.packed else [address.module]
     if address.file:
         waiting = list(_imports(space.freezer.read(address.file), ""))

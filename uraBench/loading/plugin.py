@@ -19,6 +19,7 @@ from uraBench.loading.address import Address
 from uraBench.loading.fingerprint import digest, file_digest, imports_of
 from uraBench.loading.objects import Portrait, is_data, pack
 from uraBench.loading.options import REQUIRED, Signature, leaves, signature_of
+from uraBench.matlab.reach import tree_record
 from uraBench.scenario.values import MAX_SCHEMES
 
 _MAX_SHOWN = 200  # Entries of an array.
@@ -65,10 +66,12 @@ class LoadedCode:
         freezer.keep_sources([*address.territory.folders(), *shipped_folders()])
         space = Namespace(freezer, address.territory)
         with space.entered():
-            self.factory = address.load(space)
+            self.factory = address.load(space, to_call=False)
             self.signature: Signature = signature_of(self.factory, as_decoder)
             imports = imports_of(address, space)
         self._files = list(imports.own.values())
+        if address.is_matlab:  # For workers that cannot list its folder.
+            self._files.append(str(tree_record(Path(address.root or ""))))
         modules = {name: self._digest(path) for name, path in imports.own.items()}
         self._code = address.portrait or digest(modules)
         self._first_code = digest(modules | first_release.modules(imports.shipped))

@@ -1,0 +1,1 @@
+"""Schemes written in MATLAB's language, run by MATLAB or by Octave."""
