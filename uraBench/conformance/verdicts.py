@@ -16,6 +16,7 @@ from uraBench.hooks import Factory
 from uraBench.loading.builder import Builder, checked_scheme
 from uraBench.loading.registry import discover
 from uraBench.loading.setup import Setup
+from uraBench.matlab.engine import closing_engine
 from uraBench.outcome import Place
 from uraBench.planning import Plan, ScenarioSource, make_plan
 from uraBench.report.numbers import place
@@ -95,7 +96,7 @@ def _builds(plan: Plan, name: str) -> dict[str, Setup]:
 
 def _verdicts_of_setup(name: str, setup: Setup, plan: Plan) -> list[Verdict]:
     builder, low_db = Builder(plan.freezer), float(plan.axes[EBN0][0])
-    with restored(), keeping_global_generators():
+    with restored(), keeping_global_generators(), closing_engine(plan.freezer):
         try:
             channel = builder.channel(setup)
         except InputError:

@@ -10,6 +10,7 @@ from uraBench.condition import EBN0, LINK_SIZES, USERS, Condition, Value
 from uraBench.errors import InputError
 from uraBench.freezing.namespace import restored
 from uraBench.loading.builder import Builder
+from uraBench.matlab.engine import closing_engine
 from uraBench.outcome import Outcome, Place
 from uraBench.planning import Plan, make_plan
 from uraBench.results.manifest import read_manifest
@@ -49,7 +50,7 @@ def replay(
         Batch(plan.setup(Place(scheme, condition)), users, ebn0_db),
         Builder(plan.freezer),
     )
-    with restored(), keeping_global_generators():
+    with restored(), keeping_global_generators(), closing_engine(plan.freezer):
         channel, built = builder.channel(batch.setup), builder.scheme(batch.setup)
         earlier = [
             other for other in range(max(index - after, 0), index + after + 1) if other != index
