@@ -71,7 +71,8 @@ def is_refusal(error: BaseException) -> bool:
     if not (isinstance(error, ValueError) and last):
         return False
     code = last.tb_frame.f_code
-    if type(error).__name__ == "ValidationError":  # Its own checks, by pydantic.
+    # The bridge to a .m plugin raises the first, and a plugin's own checks by pydantic the second.
+    if isinstance(error, NotServedError) or type(error).__name__ == "ValidationError":
         return True
     is_raised = dis.opname[code.co_code[last.tb_lasti]] == "RAISE_VARARGS"
     callers = _plugin_entries(error)
