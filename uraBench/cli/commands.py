@@ -206,6 +206,7 @@ def replay(
     import traceback
 
     from uraBench.errors import InputError
+    from uraBench.matlab.engine import MatlabError
     from uraBench.running.replay import replay
 
     again_with_workers_hash_seed()
@@ -215,6 +216,9 @@ def replay(
         outcome = replay(source, scheme, users, ebn0, frame, others, after)
     except InputError:
         raise
+    except MatlabError as error:  # Python's part of the traceback would say nothing.
+        click.echo(f"error: {error}", err=True)
+        sys.exit(Exit.FAILED)
     except (Exception, SystemExit) as error:  # Here the traceback is what was asked for.
         traceback.print_exc()
         if debug:
