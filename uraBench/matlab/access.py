@@ -52,10 +52,10 @@ class Access:
         """Folders that came onto the path past addpath run as they are on disk."""
         for name in path.split(os.pathsep):
             folder = self._mirror.original(Path(name))
-            if Path(name).is_absolute() and self._is_own(folder):
-                if folder not in self._reach.folders or folder == Path(name):
-                    self._folder(folder)
-                    self._space.note("opaque", "")
+            is_frozen = folder in self._reach.folders and folder != Path(name)
+            if Path(name).is_absolute() and self._is_own(folder) and not is_frozen:
+                self._folder(folder)
+                self._space.note("opaque", "")
 
     def _real(self, current: str, name: str) -> Path:
         return self._mirror.original(Path(current, os.path.expanduser(name)))  # noqa: PTH111
@@ -101,5 +101,5 @@ class Access:
             self._freezer.release(str(each))
             if each.is_relative_to(self._root):
                 self._space.note("written", str(each))
-        self._mirror.expect(file)
+            self._mirror.expect(each)
         return str(file)

@@ -13,7 +13,7 @@ from uraBench.contract import Bits, Fact, Link, Reception, Samples
 from uraBench.errors import NotServedError
 from uraBench.freezing.namespace import Namespace
 from uraBench.matlab.access import Access
-from uraBench.matlab.engine import MatlabError, engine_for
+from uraBench.matlab.engine import Engine, MatlabError, engine_for
 from uraBench.matlab.reach import Reach
 from uraBench.matlab.values import expression
 
@@ -68,33 +68,36 @@ class Build:
         return listed if listed.size else np.zeros((0, self._link.payload_bits), np.uint8)
 
     def _build(self) -> list[Any]:
-        self._engine = engine = engine_for(self._space.freezer)
-        self._access = Access(engine, self._space, self._reach)
-        weakref.finalize(self, engine.dropped.append, self._number)
+        if (engine := engine_for(self._space.freezer)) is not getattr(self, "_engine", None):
+            self._engine, self._access = engine, Access(engine, self._space, self._reach)
+            weakref.finalize(self, engine.dropped.append, self._number)
         self._switch(self._access.first_folders())
         return self._ask(*self._request)
 
     def _enter(self) -> None:
-        if self._engine.is_usable and self._engine.active == self._number:
+        engine = self._engine
+        if engine.is_usable and engine.active == (self._number, self._reach):
             return
         # Persistent variables cannot be put aside for another build, so they are made anew.
-        if self._reach.keeps_variables or not self._engine.is_usable:
+        is_cleared = self._clearings != engine.clearings or _must_clear(engine)
+        if is_cleared or self._reach.keeps_variables or not engine.is_usable:
             self._build()
         else:
             self._switch([])
 
     def _switch(self, first_folders: list[str]) -> None:
-        engine, names = self._engine, " ".join(file.stem for file in self._reach.files)
-        dropped = [engine.dropped.pop() for _ in range(len(engine.dropped))]
-        must_forget, engine.active = engine.must_forget, self._number
+        engine, must_clear = self._engine, _must_clear(self._engine)
+        dropped = np.array([engine.dropped.pop() for _ in range(len(engine.dropped))])
+        names = (_names(self._reach), _names(engine.active[1]) if engine.active else "")
+        engine.active = (self._number, self._reach)
+        engine.clearings = self._clearings = engine.clearings + must_clear
         folders = os.pathsep.join(first_folders)
-        self._ask("switch", self._number, folders, names, must_forget, np.array(dropped))
+        self._ask("switch", self._number, folders, *names, must_clear, dropped)
 
     def _ask(self, *request: Any) -> list[Any]:
         status, path, *reply = self._engine.ask(request, lambda q: [self._access.locate(*q)])
         if path:
             self._access.see_path(path)
-        self._engine.must_forget = self._reach.keeps_variables
         if status == "error":
             raise self._error(request[0], *reply)
         return reply
@@ -111,6 +114,14 @@ class Build:
         ]
         places = list(dict.fromkeys(places))[:_SHOWN_PLACES] or [self._file.name]
         return MatlabError(f"{message} ({'; called from '.join(places)})")
+
+
+def _must_clear(engine: Engine) -> bool:
+    return bool(engine.active and engine.active[1].keeps_variables)
+
+
+def _names(reach: Reach) -> str:
+    return " ".join(file.stem for file in reach.files)
 
 
 def _seed() -> Any:

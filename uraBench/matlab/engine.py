@@ -20,6 +20,7 @@ from uraBench.freezing.freezer import Freezer
 from uraBench.matlab.mirror import Mirror
 from uraBench.matlab.overrides import write_overrides
 from uraBench.matlab.program import PATH_VARIABLES, command_for, find_program
+from uraBench.matlab.reach import Reach
 from uraBench.matlab.wire import Wire
 
 # As in a worker, so that `replay` rounds alike.
@@ -39,21 +40,24 @@ class Engine:
     """
     Attributes:
         home: The folder that the program is installed in.
-        active: The build whose path and variables are in place.
-        must_forget: That build has persistent variables.
+        active: The number of the build whose path and variables are in place, and its code.
+        clearings: How often all functions were cleared, to be rid of persistent variables.
         dropped: Builds that it may let go of.
     """
 
     def __init__(self, freezer: Freezer) -> None:
         self.program = find_program()
-        self.active, self.must_forget = 0, False
+        self.active: tuple[int, Reach] | None = None
+        self.clearings = 0
         self.dropped: list[int] = []
-        # In the freezer's folder, which goes even when the run is killed.
-        folder = Path(tempfile.mkdtemp(prefix="engine-", dir=freezer.folder)).resolve()
+        # In the freezer's folder, which goes even when the run is killed. The dot keeps its links
+        # out of the search for code, should a plugin lie above it.
+        folder = Path(tempfile.mkdtemp(prefix=".engine-", dir=freezer.folder)).resolve()
         self.mirror, self._wire = Mirror(folder, freezer), Wire(folder)
         write_overrides(folder)
-        self._printed, self._last_words = (folder / "printed").open("a+b", buffering=0), ""
-        self._owner, self._read_to = os.getpid(), 0
+        output = (folder / "printed").open("ab")
+        self._printed = (folder / "printed").open("r+b", buffering=0)
+        self._owner, self._last_words = os.getpid(), ""
         variables = {k: v for k, v in os.environ.items() if k not in PATH_VARIABLES} | _ONE_THREAD
         variables["URABENCH_BRIDGE"] = str(Path(__file__).with_name("bridge"))
         variables["URABENCH_ENGINE"] = str(folder)
@@ -62,7 +66,7 @@ class Engine:
             self._process = subprocess.Popen(
                 command_for(self.program),
                 stdin=subprocess.DEVNULL,
-                stdout=self._printed,
+                stdout=output,
                 stderr=subprocess.STDOUT,
                 cwd=folder,
                 env=variables,
@@ -70,6 +74,8 @@ class Engine:
             )
         except OSError as error:
             raise MatlabError(f"cannot start {self.program}: {error.strerror}") from None
+        finally:
+            output.close()
         files = (self._wire, self._printed)
         self.close = weakref.finalize(self, _end, self._process, self._owner, folder, files)
         self.home = Path(self._reply()[1])
@@ -102,16 +108,14 @@ class Engine:
                 words = " ".join(self._last_words.split())
                 raise MatlabError(f"{self.program.name} {how}: {words}".removesuffix(": "))
         self._pass_on_prints()
-        if self._read_to:
-            self._printed.truncate(0)
-            self._read_to, self._last_words = 0, ""
+        if self._last_words and sys.platform != "win32":  # There it would not append from 0.
+            self._printed.truncate(self._printed.seek(0))
+        self._last_words = ""
         return reply
 
     def _pass_on_prints(self) -> None:
         """Through `sys.stdout`, so that they go wherever a Python scheme's would."""
-        self._printed.seek(self._read_to)
         if printed := self._printed.read():
-            self._read_to += len(printed)
             text = self.mirror.plain(printed.decode(errors="replace"))
             self._last_words = (self._last_words + text)[-_LAST_WORDS:]
             with suppress(OSError, ValueError):

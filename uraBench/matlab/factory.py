@@ -2,9 +2,10 @@
 
 import re
 from inspect import Parameter, Signature
+from itertools import takewhile
 from keyword import iskeyword
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 from pydantic import FilePath
 
@@ -35,30 +36,38 @@ class MatlabFactory:
                 f"{file.name} should begin with `function scheme = {file.stem}(link, options)`"
             )
         lines = help_of(content)
-        self.__doc__ = lines[0].removeprefix(f"{file.stem.upper()} ").strip() if lines else ""
-        link = Parameter("the_link", Parameter.POSITIONAL_ONLY)
-        self.__signature__ = Signature([link, *self._options(lines)])
+        summary = lines[0].removeprefix(f"{file.stem.upper()} ").strip() if lines else ""
+        parameters = [Parameter("the_link", Parameter.POSITIONAL_ONLY)]
+        # Help text that lists its options in another way declares nothing.
+        start = lines.index("Options:") + 1 if "Options:" in lines else len(lines)
+        if (first := _OPTION.fullmatch("".join(lines[start : start + 1]))) and first[2] in _TYPES:
+            options = self._options(lines[start:])
+            parameters += [_parameter(name, _TYPES[kind]) for name, kind, _ in options]
+            meanings = (f"\n    {name}: {meaning}" for name, _, meaning in options)
+            summary = f"{summary if start > 1 else self._file.name}\n\nArgs:{''.join(meanings)}"
+        else:
+            parameters.append(Parameter("options", Parameter.VAR_KEYWORD))
+        self.__doc__, self.__signature__ = summary, Signature(parameters)
 
     def __call__(self, link: Link, /, **options: Any) -> Scheme:
         build = Build(self._file, self._space, link, options)
         return Scheme(build, build, **build.declared)
 
-    def _options(self, lines: list[str]) -> list[Parameter]:
-        if "Options:" not in lines:
-            return [Parameter("options", Parameter.VAR_KEYWORD)]
-        declared: dict[str, list[Any]] = {}
-        for line in lines[lines.index("Options:") + 1 :]:
-            if not line:
-                break
+    def _options(self, lines: list[str]) -> list[list[str]]:
+        """The name, type and meaning of each, up to an empty line."""
+        options: list[list[str]] = []
+        for line in takewhile(bool, lines):
             if found := _OPTION.fullmatch(line):
                 name, kind, meaning = found.groups("")
+                where = f"{self._file.name}: option {name}"
                 if kind not in _TYPES:
-                    hint = suggestion(kind, _TYPES)
-                    raise InputError(f'{self._file.name}: {name}: unknown type "{kind}"; {hint}')
-                declared[name] = [_TYPES[kind], meaning]
-            elif declared:
-                declared[name][1] += f" {line}"
-        return [_parameter(name, Annotated[*notes]) for name, notes in declared.items()]
+                    raise InputError(f'{where}: unknown type "{kind}"; {suggestion(kind, _TYPES)}')
+                if any(name == earlier for earlier, *_ in options):
+                    raise InputError(f"{where}: is declared twice")
+                options.append([name, kind, meaning])
+            elif options:
+                options[-1][2] += f" {line}"
+        return options
 
 
 def _parameter(name: str, annotation: Any) -> Parameter:

@@ -56,6 +56,7 @@ class Mirror:
                 self._make(folder)
         for file in set(reach.files) - self._placed:
             self._put_on_path(file.parent)
+            self._unlink(file)
             if source := self.readable(file, named=False):
                 shutil.copyfile(source, self.image(file))
             self._placed.add(file)
@@ -88,8 +89,10 @@ class Mirror:
         self._make(folder)
         self._link_entries(folder, None)
         for link in [link for link in self._links if link.parent == folder]:
-            if is_code(link) or is_part_of_parent(link):
+            if is_code(link):
                 self._unlink(link)
+            elif is_part_of_parent(link) and link.is_dir():
+                self._make(link)
 
     def _make(self, folder: Path) -> None:
         if folder in self._made:
@@ -127,6 +130,12 @@ class Mirror:
             self._links.add(real)
 
     def _unlink(self, real: Path) -> None:
-        if real in self._links:
-            self._links.remove(real)
-            self.image(real).unlink(missing_ok=True)
+        """Also under another spelling, lest a write go through it to the user's own files."""
+        image = self.image(real)
+        self._links.discard(real)
+        if image.is_file() or image.is_symlink() or _is_junction(image):
+            image.unlink()
+
+
+def _is_junction(path: Path) -> bool:
+    return sys.platform == "win32" and path.is_dir() and path.resolve() != path

@@ -14,16 +14,18 @@ _IN_CALLER = (
 # MATLAB's own addpath is no built-in, and so out of reach once it is hidden.
 _ADD_PATH = _LOCATE + "[varargout{{1:nargout}}] = urabench_addpath(given{{:}});"
 _NO_USER = "error('urabench:unattended', '{name} waits for a person, and there is none in a run');"
+_NO_KEY = "if nargin > 0, [varargout{{1:nargout}}] = builtin('pause', varargin{{:}}); end"
 _NO_EXIT = "error('urabench:exit', '{name} would end the engine; return, or call error');"
-_NOTHING = "% It would stop at a prompt, lose the bridge, or outlast a build."
+_NOTHING = "% It would stop at a prompt, or lose the bridge."
 
 _BODIES = {
     **dict.fromkeys(("fopen", "cd"), _PASS_ON),
     **dict.fromkeys(("load", "save"), _IN_CALLER),
     "addpath": _ADD_PATH,
     **dict.fromkeys(("input", "keyboard"), _NO_USER),
+    "pause": _NO_KEY,
     **dict.fromkeys(("exit", "quit"), _NO_EXIT),
-    **dict.fromkeys(("dbstop", "restoredefaultpath", "mlock"), _NOTHING),
+    **dict.fromkeys(("dbstop", "restoredefaultpath"), _NOTHING),
 }
 # MATLAB lacks these, or has them call the ones above.
 _OCTAVE_BODIES = dict.fromkeys(("dlmread", "chdir", "rmpath"), _PASS_ON) | {

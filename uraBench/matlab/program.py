@@ -36,5 +36,9 @@ def command_for(program: Path) -> list[str]:
     if "octave" in program.name.casefold():
         flags = ["--no-window-system", "--norc", "--no-history", "--quiet", "--eval"]
     else:
-        flags = ["-wait" if sys.platform == "win32" else "-nodisplay", "-singleCompThread", "-batch"]
+        flags = [
+            "-wait" if sys.platform == "win32" else "-nodisplay",
+            "-singleCompThread",
+            "-batch",
+        ]
     return [str(program), *flags, _START]

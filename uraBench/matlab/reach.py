@@ -19,7 +19,9 @@ _COMPUTED_CALL = re.compile(
 _VARIABLE = re.compile(r"""\bgetenv\s*\(\s*['"](\w+)['"]\s*\)""")
 _UNSEEN = re.compile(
     r"(?<![\w.])(?:system|unix|dos|popen2?|python|perl|loadlibrary|java\w+|h5read|matfile|imread"
-    r"|audioread|xlsread|readmatrix|readtable|readcell|webread|urlread|getenv)\s*\(|^!|\bpy\.",
+    r"|audioread|xlsread|readmatrix|readtable|readcell|webread|urlread|getenv"
+    r"|dir|ls|glob|readdir|isfile|isfolder)\s*\("
+    r"|\bexist\s*\(.*['\"](?:file|dir)['\"]|^!|\bpy\.",
     re.MULTILINE,
 )
 
@@ -30,7 +32,7 @@ class Reach:
         folders: Those that have been on its path.
         files: The code that it can reach there, its own file first.
         variables: Of the environment.
-        is_opaque: It may use what cannot be followed, such as compiled code or another program.
+        is_opaque: It may use what cannot be followed, such as compiled code or a folder's listing.
     """
 
     def __init__(self, file: Path, freezer: Freezer, texts: Iterable[str] = ()) -> None:

@@ -38,7 +38,7 @@ def expression(value: Any) -> str:
         fields = (f"'{key}', {{{expression(item)}}}" for key, item in value.items())
         return f"struct({', '.join(fields)})"
     if isinstance(value, list | tuple | range):
-        items = [item.tolist() if hasattr(item, "tolist") else item for item in value]
+        items: list[Any] = [item.tolist() if hasattr(item, "tolist") else item for item in value]
         texts = map(expression, items)
         if _is_row(items):
             return f"[{', '.join(texts)}]"

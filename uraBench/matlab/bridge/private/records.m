@@ -1,7 +1,7 @@
 function taken = records(name, value)
 % With arguments, note a figure of this frame. Without, hand over all names and values so far.
   persistent noted
-  builtin('mlock');
+  mlock();
   if nargin == 0
     taken = [cell(1, 0), noted];
     noted = cell(1, 0);

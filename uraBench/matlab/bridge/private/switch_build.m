@@ -1,10 +1,16 @@
-function [builds, active] = switch_build(builds, active, first_path, number, folders, names, must_forget, dropped)
+function [builds, active] = switch_build(builds, active, first_path, number, folders, names, ...
+                                        left_names, must_forget, dropped)
 % Put aside the folder, path and variables of the active build, and bring back those of another.
-% With `folders`, that one starts afresh. `names` are the functions that it may call.
+% With `folders`, that one starts afresh. `names` are the functions that it may call, and
+% `left_names` those of the build that is left.
   if ~isempty(active)
     builds.(active).place = current_place(first_path);
     builds.(active).globals = take_globals();
     builds.(active).base = take_base();
+    if ~isfield(builds.(active), 'handles')
+      % Octave's anonymous functions lose their file's local functions once nothing holds those.
+      builds.(active).handles = cellfun(@handle_of, regexp(left_names, ' ', 'split'), 'UniformOutput', false);
+    end
   end
   for k = 1:numel(dropped)
     if isfield(builds, key_of(dropped(k)))
@@ -81,7 +87,18 @@ function find_again(names)
   end
 end
 
+function handle = handle_of(name)
+  try
+    handle = evalin('base', ['@', name]);
+  catch
+    handle = [];
+  end
+end
+
 function forget(varargin)
+  if mislocked(varargin{1})
+    munlock(varargin{1});
+  end
   clear(varargin{1});
 end
 
