@@ -148,16 +148,22 @@ def check(scenario: str, overrides: tuple[str, ...]) -> None:
 
 @main.command()
 @click.argument("name")
-def new(name: str) -> None:
-    """Make a plugin package to start from."""
-    from uraBench.scaffold import create_package
+@click.option(
+    "--language",
+    type=click.Choice(["python", "matlab"], case_sensitive=False),
+    default="python",
+    help="matlab also runs in Octave. [default: python]",
+)
+def new(name: str, language: str) -> None:
+    """Make a plugin to start from."""
+    from uraBench.scaffold import create_package, scheme_file
 
-    folder = create_package(name, Path())
+    folder = create_package(name, Path(), language)
     scenario = f"scenarios/{name}.toml"
-    click.echo(f"Made {folder}/. Edit its src/*/scheme.py, and try it:\n")
+    click.echo(f"Made {folder}. Edit its {Path(scheme_file(name, language))}, and try it:\n")
     for command in (
         f"cd {folder}",
-        "pip install -e .",
+        *(["python -m pip install -e ."] if language == "python" else []),
         f"urabench check {scenario}",
         f"urabench run {scenario}",
     ):
