@@ -1,6 +1,7 @@
 """Schemes in .m files, run by real Octave."""
 
 import os
+import re
 import shutil
 from contextlib import contextmanager
 from pathlib import Path
@@ -224,6 +225,8 @@ def test_builds_share_an_engine_and_no_state():
         "global G; reception.record('x', sum(G) * evalin('base', 'v')); "
         "reception.record('home', same * kit.member * hidden * exist(['only_' 'a']));"
     )
+    write("b/Box.m", "classdef Box\nmethods\nfunction y = x(box)\ny = 8;\nend\nend\nend\n")
+    boxed = mine("b/boxed.m", "options.box = Box();", "reception.record('x', options.box.x());")
     keeping = mine("a/keeping.m", "kept(options.x);", "reception.record('x', kept(0));")
     schemes = [
         mine("a/mine.m", factory, decoder, x=3),
@@ -231,6 +234,8 @@ def test_builds_share_an_engine_and_no_state():
         mine("b/mine.m", factory, decoder.replace("'a'", "'b'"), x=5),
         keeping | {"x": 6},
         keeping | {"x": 7, "name": "keeping again"},
+        boxed,
+        boxed | {"name": "boxed again"},
     ]
     expected = [
         {"x": 9, "home": 2},
@@ -238,6 +243,8 @@ def test_builds_share_an_engine_and_no_state():
         {"x": 25, "home": 16},
         {"x": 6},
         {"x": 7},
+        {"x": 8},
+        {"x": 8},
     ]
     with building(*schemes) as build:
         builds = [build(scheme["name"]) for scheme in schemes]
@@ -394,3 +401,11 @@ def test_a_file_that_is_no_factory_is_refused(file, text, message):
     write(file, text)
     result = urabench("list", file)
     assert result.exit_code == 2 and message in result.output
+
+
+@pytest.mark.parametrize("language", ["python", "matlab"])
+def test_a_new_project_is_filled_in_and_its_workflow_spares_forks(language):
+    assert urabench("new", "My-Aloha", "--language", language).exit_code == 0
+    texts = {p.name: p.read_text("utf-8") for p in Path("My-Aloha").rglob("*") if p.is_file()}
+    assert not any(re.search(r"@\w+@", text) for text in texts.values())
+    assert "head.repo.fork" in texts["urabench.yml"] and "git+https" in texts["README.md"]

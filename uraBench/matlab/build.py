@@ -78,9 +78,9 @@ class Build:
         engine = self._engine
         if engine.is_usable and engine.active == (self._number, self._reach):
             return
-        # Persistent variables cannot be put aside for another build, so they are made anew.
+        # Static state cannot be put aside for another build, so it is made anew.
         is_cleared = self._clearings != engine.clearings or _must_clear(engine)
-        if is_cleared or self._reach.keeps_variables or not engine.is_usable:
+        if is_cleared or self._reach.has_static_state or not engine.is_usable:
             self._build()
         else:
             self._switch([])
@@ -88,11 +88,12 @@ class Build:
     def _switch(self, first_folders: list[str]) -> None:
         engine, must_clear = self._engine, _must_clear(self._engine)
         dropped = np.array([engine.dropped.pop() for _ in range(len(engine.dropped))])
-        names = (_names(self._reach), _names(engine.active[1]) if engine.active else "")
+        # Octave loses a class when a handle to it goes, and such a build is made anew anyway.
+        left = _names(engine.active[1]) if engine.active and not must_clear else ""
         engine.active = (self._number, self._reach)
         engine.clearings = self._clearings = engine.clearings + must_clear
         folders = os.pathsep.join(first_folders)
-        self._ask("switch", self._number, folders, *names, must_clear, dropped)
+        self._ask("switch", self._number, folders, _names(self._reach), left, must_clear, dropped)
 
     def _ask(self, *request: Any) -> list[Any]:
         status, path, *reply = self._engine.ask(request, lambda q: [self._access.locate(*q)])
@@ -117,7 +118,7 @@ class Build:
 
 
 def _must_clear(engine: Engine) -> bool:
-    return bool(engine.active and engine.active[1].keeps_variables)
+    return bool(engine.active and engine.active[1].has_static_state)
 
 
 def _names(reach: Reach) -> str:

@@ -41,7 +41,7 @@ class Engine:
     Attributes:
         home: The folder that the program is installed in.
         active: The number of the build whose path and variables are in place, and its code.
-        clearings: How often all functions were cleared, to be rid of persistent variables.
+        clearings: How often all functions were cleared, to be rid of a build's static state.
         dropped: Builds that it may let go of.
     """
 

@@ -49,8 +49,9 @@ class Reach:
         self.add(self._root)
 
     @property
-    def keeps_variables(self) -> bool:
-        return "persistent" in self._words
+    def has_static_state(self) -> bool:
+        """Held by its functions and classes, of which an engine has one copy."""
+        return not self._words.isdisjoint(("persistent", "classdef"))
 
     def add(self, folder: Path) -> None:
         if folder in self.folders:
