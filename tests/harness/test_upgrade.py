@@ -21,7 +21,7 @@ def released(folder):
 
 def assert_as_released(results, original):
     for name, file in TABLES.items():
-        old = pd.read_csv(f"{original}/{file}.csv", converters={"note": str})
+        old = pd.read_csv(f"{original}/{file}.csv", dtype={"note": object}).fillna({"note": ""})
         new = getattr(results, name)[old.columns]
         pd.testing.assert_frame_equal(old, new, check_dtype=False, rtol=1e-9, atol=1e-12)
 

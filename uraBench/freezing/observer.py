@@ -113,6 +113,8 @@ class Observer:
         return name if is_own and _is_the_plugins_doing(space) else None
 
     def _opened(self, path: object, mode: object, flags: int) -> None:
+        if isinstance(path, str) and path.startswith("/proc/"):  # As for each frame's time.
+            return
         if not flags & _WRITING:
             self._read(path)
         elif (name := self._wrote(path)) and flags & os.O_RDWR and not flags & os.O_TRUNC:

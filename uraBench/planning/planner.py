@@ -1,6 +1,5 @@
 """Reading a scenario, and checking its tables against the plugins that they name."""
 
-import json
 import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,16 +10,18 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from uraBench.condition import CASE, EBN0, LINK_SIZES, USERS, Value, as_value
+from uraBench.condition import CASE, EBN0, LINK_SIZES, USERS
 from uraBench.errors import InputError
 from uraBench.freezing.freezer import Freezer
 from uraBench.loading.address import address_of
 from uraBench.loading.objects import plain
-from uraBench.loading.plugin import LoadedCode, Plugin, as_json
+from uraBench.loading.plugin import LoadedCode, Plugin
 from uraBench.loading.registry import Kind, discover
 from uraBench.planning.plan import ChannelSweep, Entry, Plan
+from uraBench.planning.sweeps import by_cell, channel_cases, require_single_values, variant_name
 from uraBench.results.columns import channel_column
 from uraBench.scenario import model, values
+from uraBench.scenario.conflicts import conflicts, repeated
 from uraBench.scenario.document import Document, apply_override, read_document
 from uraBench.scenario.model import Scenario
 from uraBench.scenario.problems import scenario_problems
@@ -89,7 +90,7 @@ class _Planner:
             scenario = Scenario.model_validate(self.document).located(file, overrides)
         except ValidationError as error:
             self.problems += scenario_problems(error)
-        self.problems += model.conflicts(
+        self.problems += conflicts(
             self._table(model.LinkTable, self.document.get("link")),
             self._table(model.Sweep, self.document.get("sweep")),
             self._table(model.Search, self.document.get("search", {})),
@@ -119,11 +120,11 @@ class _Planner:
         given, axes = table.options, {}
         with self._noting("channel."):
             if CASE not in code.signature.options and given.pop(CASE, None):
-                axes[CASE] = _cases(table.cases, code)
+                axes[CASE] = channel_cases(table.cases, code)
             swept = code.swept(given)
             for name, choices in swept.items():
                 axes[channel_column(name)] = {
-                    cell: {name: v} for cell, v in _by_cell(choices).items()
+                    cell: {name: v} for cell, v in by_cell(choices).items()
                 }
             self._note_whole_lists("channel", code, given, list(swept))
             for case in axes.get(CASE, {"": {}}).values():
@@ -178,8 +179,8 @@ class _Planner:
         own = options.pop("decoder", {}) if decoder else {}
         if not isinstance(own, dict):
             raise InputError("decoder: should be a table of the decoder's options")
-        _require_single_values(code, options)
-        _require_single_values(decoder or code, own)
+        require_single_values(code, options)
+        require_single_values(decoder or code, own)
         return rule
 
     def _bounds(self, where: str, table: model.NamedTable) -> list[tuple[str, Plugin]]:
@@ -236,7 +237,7 @@ class _Planner:
     def _check_names(self, key: str, names: list[str]) -> None:
         # A table whose plugin is wrong has no entry in `names`, but its name can still clash.
         written = [table.name for _, table in self._each(model.NamedTable, key) if table.name]
-        for name in model.repeated(written if self.problems else names):
+        for name in repeated(written if self.problems else names):
             self.problems.append(f'{key}: duplicate name "{name}"; give each its own')
 
     def _check_whole(self, plan: Plan) -> None:
@@ -276,45 +277,3 @@ class _Planner:
             yield
         except InputError as error:
             self.problems += [prefix + problem for problem in error.problems]
-
-
-def _cases(tables: list[Any], code: LoadedCode) -> dict[Value, dict[str, Any]]:
-    cases: dict[Value, dict[str, Any]] = {}
-    for number, table in enumerate(tables, 1):
-        options = dict(table) if isinstance(table, dict) else {}
-        name = options.pop("name", None)
-        try:
-            if not (isinstance(name, str) and name.isprintable()) or name in ("", *cases):
-                raise InputError("name: should be text on one line, and its own")
-            _require_single_values(code, options)
-        except InputError as error:
-            raise InputError(*(f"case[{number}].{problem}" for problem in error.problems)) from None
-        cases[name] = options
-    return cases
-
-
-def _require_single_values(code: LoadedCode, options: Mapping[str, Any]) -> None:
-    if swept := code.swept(options):
-        raise InputError(*(f"{name}: takes one value here, and cannot be swept" for name in swept))
-
-
-def _by_cell(swept: list[Any]) -> dict[Value, Any]:
-    """A column holds numbers, or flags, or else text."""
-    cells = [as_value(as_json(value)) for value in swept]
-    if len({(isinstance(cell, str), isinstance(cell, bool)) for cell in cells}) > 1:
-        cells = [cell if isinstance(cell, str) else json.dumps(cell) for cell in cells]
-    return dict(zip(cells, swept, strict=True))
-
-
-def variant_name(name: str, swept: Mapping[str, Any]) -> str:
-    """Fill `{option}` in the name, or else append the option and its value."""
-    for option, value in swept.items():
-        whole = isinstance(value, float) and value.is_integer()
-        text = (
-            value
-            if isinstance(value, str)
-            else json.dumps(int(value) if whole else as_json(value)).strip('"<>')
-        )
-        slot = f"{{{option}}}"
-        name = name.replace(slot, text) if slot in name else f"{name}, {option} = {text}"
-    return name

@@ -1,17 +1,17 @@
 """What each figure shows, apart from how it is drawn."""
 
 import math
-import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple
 
 from uraBench.condition import EBN0, USERS, Condition, Value
 from uraBench.estimates.answer import Status
 from uraBench.report import numbers
 from uraBench.report.numbers import ANSWERS, MEASURES, SYMBOLS
 from uraBench.report.overlays import overlays
+from uraBench.report.panels import Panel, panels_of, x_axis
 from uraBench.results.columns import limits
 from uraBench.results.manifest import Manifest
 from uraBench.results.tables import Results
@@ -30,7 +30,6 @@ _LABELS = {
     TIME: "Decoding time per frame (s)",
 }
 _RATES = ("error", "pupe", "false_alarm_rate")
-_Item = TypeVar("_Item")
 
 
 class Dot(NamedTuple):
@@ -84,35 +83,18 @@ def label_of(column: str) -> str:
     return _LABELS.get(column, column)
 
 
-def x_axis(manifest: Manifest, for_required: bool = False) -> str:
-    """The scenario's choice; or else the axis with most values, and in a tie the usual one."""
-    search, wanted = manifest.scenario.search, manifest.scenario.report.x
-    if search.ends and not for_required:
-        return search.over
-    axes = [axis for axis in manifest.axes if not (for_required and axis == search.over)]
-    if wanted in axes:
-        return str(wanted)
-
-    def merit(axis: str) -> tuple[bool, int, bool, bool]:
-        values = manifest.axes[axis]
-        is_curve = len(values) > 1 and not isinstance(values[0], str | bool)
-        return is_curve, len(values), axis == EBN0, axis == USERS
-
-    return max(axes, key=merit)
-
-
 def error_charts(results: Results) -> list[Chart]:
     x, rows = x_axis(results.manifest), results.rows(results.table)
-    panels = _panels(results.manifest, rows, x, "error", MAX_PANELS)
+    panels = panels_of(results.manifest, rows, x, "error", MAX_PANELS)
     return [column_chart(results.manifest, "error", x, panel) for panel in panels]
 
 
 def required_charts(results: Results) -> list[Chart]:
     manifest, over = results.manifest, results.manifest.scenario.search.over
     x, rows = x_axis(manifest, for_required=True), results.rows(results.required)
-    panels = _panels(manifest, rows, x, over, MAX_PANELS)
+    panels = panels_of(manifest, rows, x, over, MAX_PANELS)
     if not panels and rows and over == EBN0:  # The yardsticks are worth seeing by themselves.
-        panels = _panels(manifest, rows, x, "target", 1)
+        panels = panels_of(manifest, rows, x, "target", 1)
     charts = [required_chart(manifest, x, panel) for panel in panels]
     charts = [chart for chart in charts if any(_has_dots(curve) for curve in chart.curves)]
     return [replace(charts[0], name="required")] if len(charts) == 1 else charts
@@ -122,7 +104,7 @@ def time_charts(results: Results) -> list[Chart]:
     """What each scheme requires, against the time that it takes there."""
     manifest, scenario = results.manifest, results.manifest.scenario
     over, charts = scenario.search.over, []
-    for panel in _panels(manifest, results.rows(results.required), None, TIME, MAX_TIME_PANELS):
+    for panel in panels_of(manifest, results.rows(results.required), None, TIME, MAX_TIME_PANELS):
         curves = [
             Curve(
                 row.scheme, [_dot(row, row.decode_seconds, over)], manifest.names.index(row.scheme)
@@ -133,14 +115,6 @@ def time_charts(results: Results) -> list[Chart]:
         caption = _caption(f"{ANSWERS[over]} against decoding time", panel)
         charts.append(Chart(f"time{panel.name}", caption, TIME, _answer_label(over), curves))
     return charts
-
-
-class Panel(NamedTuple):
-    """Rows that share `condition`. Each of their other axes but x multiplies the curves."""
-
-    name: str
-    condition: Condition
-    rows: Sequence[Any]
 
 
 def column_chart(manifest: Manifest, column: str, x: str, panel: Panel) -> Chart:
@@ -227,30 +201,6 @@ def _absences(rows: Sequence[Any], x: str, over: str) -> str:
     return f" ({'; '.join(remarks)})" if remarks else ""
 
 
-def _panels(
-    manifest: Manifest, rows: Iterable[Any], x: str | None, y: str, most: int
-) -> list[Panel]:
-    """One for each condition besides x at which `y` has a value."""
-    groups: dict[Condition, list[Any]] = defaultdict(list)
-    for row in rows:
-        groups[row.condition.without(x or "")].append(row)
-    filled = [c for c, group in groups.items() if any(not math.isnan(getattr(r, y)) for r in group)]
-    chosen = _spread(sorted(filled, key=manifest.order), most)
-    return [
-        Panel(_file_name(manifest, condition), condition, groups[condition]) for condition in chosen
-    ]
-
-
-def _file_name(manifest: Manifest, condition: Mapping[str, Value]) -> str:
-    def part(axis: str, value: Value) -> str:
-        number = manifest.axes[axis].index(value) + 1 if isinstance(value, str) else value
-        text = f"{number:.10g}".replace(".", "p").replace("-", "minus").replace("+", "")
-        symbol = {"channel_uses": "uses"}.get(axis) or SYMBOLS.get(axis, axis)  # N is n on Windows.
-        return f"-at{text}dB" if axis == EBN0 else f"-{re.sub('[^A-Za-z_]', '', symbol)[:30]}{text}"
-
-    return "".join(part(axis, value) for axis, value in condition.items())
-
-
 def _caption(subject: str, panel: Panel) -> str:
     return f"{subject}, at {numbers.place(panel.condition)}" if panel.condition else subject
 
@@ -274,10 +224,3 @@ def _dot(row: Any, x: float, y: str) -> Dot:
 
 def _has_dots(curve: Curve) -> bool:
     return any(not math.isnan(dot.y) for dot in curve.dots)
-
-
-def _spread(items: Sequence[_Item], most: int) -> Sequence[_Item]:
-    """All items, or else `most` of them from the first to the last."""
-    if len(items) <= most:
-        return items
-    return [items[round(i * (len(items) - 1) / max(most - 1, 1))] for i in range(most)]

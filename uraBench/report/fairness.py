@@ -10,7 +10,8 @@ from uraBench.report import numbers
 from uraBench.report.blocks import Block, Heading, Paragraph, Table, long_table
 from uraBench.report.finding import quoted
 from uraBench.results.columns import channel_column
-from uraBench.results.manifest import Declared, Manifest, SchemeRecord, Variant
+from uraBench.results.manifest import Manifest
+from uraBench.results.records import Declared, SchemeRecord, Variant
 from uraBench.results.tables import Results
 from uraBench.wording import few, series
 

@@ -8,6 +8,7 @@ from uraBench.condition import Condition
 from uraBench.errors import InputError
 from uraBench.report import charts
 from uraBench.report.finding import alerts, finding
+from uraBench.report.panels import Panel, x_axis
 from uraBench.results.columns import limits
 from uraBench.results.tables import Results
 from uraBench.wording import suggestion
@@ -43,7 +44,7 @@ def plot(
     is_required = y in (_REQUIRED, search.over)
     table = results.required if is_required else results.table
     keys = [axis for axis in manifest.axes if not (is_required and axis == search.over)]
-    x = x or charts.x_axis(manifest, is_required)
+    x = x or x_axis(manifest, is_required)
     columns = [_REQUIRED, search.over, *results.table.select_dtypes("number")]
     for what, name, choices in (("x", x, keys), ("y", y, columns), *((k, k, keys) for k in where)):
         if name not in choices:
@@ -54,7 +55,7 @@ def plot(
         raise InputError(f"no point has {', '.join(f'{k} = {v}' for k, v in where.items())}")
     first = rows[0].condition
     shared = [key for key in keys if key != x and all(r.condition[key] == first[key] for r in rows)]
-    panel = charts.Panel("", Condition({key: first[key] for key in shared}), rows)
+    panel = Panel("", Condition({key: first[key] for key in shared}), rows)
     chart = (
         charts.required_chart(manifest, x, panel)
         if is_required

@@ -15,7 +15,8 @@ from uraBench.report.finding import gains_by_pair, quoted, standings
 from uraBench.report.numbers import ANSWERS, MEASURES, amount_interval, plain, rate_interval
 from uraBench.report.overlays import overlays
 from uraBench.results.columns import gain_column, limits
-from uraBench.results.manifest import BoundRecord, Manifest
+from uraBench.results.manifest import Manifest
+from uraBench.results.records import BoundRecord
 from uraBench.results.tables import Results
 from uraBench.wording import few
 

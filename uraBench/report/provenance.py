@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from uraBench.report import numbers
 from uraBench.report.blocks import Block, Code, Heading, Paragraph, Table, long_table
 from uraBench.report.finding import quoted
-from uraBench.results.manifest import Failure, Manifest
+from uraBench.results.manifest import Manifest
+from uraBench.results.records import Failure
 from uraBench.results.tables import Results
 from uraBench.wording import command_line, count, series
 

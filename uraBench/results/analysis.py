@@ -21,8 +21,9 @@ from uraBench.results import ranking
 from uraBench.results.columns import RESERVED, limits
 from uraBench.results.csvfile import make_table
 from uraBench.results.framefile import Frames, pooled
-from uraBench.results.manifest import BoundRecord, BoundValue, Manifest
+from uraBench.results.manifest import Manifest
 from uraBench.results.ranking import Answer, Row, estimate_columns
+from uraBench.results.records import BoundRecord, BoundValue
 from uraBench.results.tables import Results
 from uraBench.sampling.jobs import all_lost
 

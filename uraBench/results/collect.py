@@ -10,7 +10,8 @@ from uraBench.estimates.intervals import Moments
 from uraBench.outcome import Fault, Visit
 from uraBench.results.analysis import Measurement, analyse
 from uraBench.results.columns import RESERVED
-from uraBench.results.manifest import Declared, Failure, Manifest, SchemeRecord, Variant
+from uraBench.results.manifest import Manifest
+from uraBench.results.records import Declared, Failure, SchemeRecord, Variant
 from uraBench.results.tables import Results
 from uraBench.storage.series import Series
 from uraBench.storage.store import Store
@@ -81,7 +82,7 @@ def _described(record: SchemeRecord, visits: Sequence[Visit], store: Store) -> S
         update={
             "series": builds[0][0].key,
             "declared": variants[0].declared,
-            "variants": variants if variants[1:] else [],
+            "variants": variants if variants[1:] or record.rules else [],
             "findings": sorted({finding.check: finding for finding in findings}.values()),
             "uses": {k: v for series, _ in builds for k, v in sorted(series.usage.files.items())},
         }

@@ -25,7 +25,7 @@ def _guarantees(*names: str) -> dict[str, type]:
 
 
 WORST_CASE = "_worst_case"
-_POINTS: Columns = {
+POINTS: Columns = {
     "frames": int,
     **_floats("pupe pupe_low pupe_high false_alarm_rate decode_seconds"),
     **_floats("false_alarm_low false_alarm_high error error_low error_high rank"),
@@ -43,7 +43,7 @@ FRAMES: Columns = {
 }
 # A channel's option or a decoder's record of such a name gets a prefix.
 RESERVED = frozenset(
-    {*_POINTS, *_PAIR, *FRAMES, *LINK_SIZES, USERS, EBN0}
+    {*POINTS, *_PAIR, *FRAMES, *LINK_SIZES, USERS, EBN0}
     | {"scheme", "target", "difference", "distinct", "gain", "gain_db", "condition"}
     | {"real", "known_users", "activity", "channel"}
 )
@@ -65,7 +65,7 @@ def columns(
     curve = {axis: kind for axis, kind in point.items() if axis != over}
     gain = gain_column(over)
     return {
-        "table": {"scheme": str, **point, **_POINTS, **dict.fromkeys(records, float)},
+        "table": {"scheme": str, **point, **POINTS, **dict.fromkeys(records, float)},
         "required": {
             "scheme": str,
             **curve,

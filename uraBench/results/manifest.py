@@ -4,15 +4,21 @@ import json
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import ValidationError
 
 from uraBench.condition import CASE, EBN0, USERS, Condition, Value, as_value
 from uraBench.errors import InputError
 from uraBench.estimates.answer import Status
-from uraBench.outcome import Finding
 from uraBench.results.columns import Columns, channel_column, columns
+from uraBench.results.records import (
+    BoundRecord,
+    Failure,
+    PluginRecord,
+    Record,
+    SchemeRecord,
+)
 from uraBench.scenario.model import Scenario
 from uraBench.scenario.problems import key_path, phrase
 from uraBench.scenario.published import PublishedPoint
@@ -21,150 +27,6 @@ from uraBench.storage.folder import MANIFEST
 
 # Of the manifest and the CSV files together. Adding a key or a column does not raise it.
 FORMAT_VERSION = 2
-
-# Format 1 gave shipped plugins these fingerprints, for what is now their revision 1.
-_FIRST_REVISIONS = frozenset(
-    {
-        "2039dc44836a08ed49f8",
-        "51f3c58cdcbcf83fd2d0",
-        "93f435db21b3848396cc",
-        "990a4376fc72b874df2e",
-        "fe6de86bed40d92c0f7d",
-    }
-)
-
-
-class Record(BaseModel):
-    model_config = ConfigDict(frozen=True)
-
-
-class PluginRecord(Record):
-    """`identity` is a digest of the options that are not at their defaults, with their files."""
-
-    plugin: str
-    options: dict[str, Any]
-    fingerprint: str
-    identity: str | None = None
-
-    @property
-    def code(self) -> str:
-        """The same for the same factory, wherever its file lies."""
-        version = "revision 1" if self.fingerprint in _FIRST_REVISIONS else self.fingerprint
-        factory = "build" if self.plugin.endswith(".py") else self.plugin.rpartition(":")[2]
-        return f"{factory.casefold()} {version}"
-
-    def is_like(self, other: Self) -> bool:
-        if self.identity and other.identity:
-            return (self.code, self.identity) == (other.code, other.identity)
-        return self.code == other.code and _agree(self.options, other.options)
-
-
-class FactRecord(Record):
-    name: str
-    value: int | float | str
-    limits_users: bool = False
-
-
-class Declared(Record):
-    """What a scheme said of itself when it was built."""
-
-    average_power: bool = False
-    coordinated: bool = False
-    facts: list[FactRecord] = []
-    sources: list[str] = []
-
-
-class Variant(Record):
-    """A scheme's options and facts under some of the conditions: axis -> values."""
-
-    where: dict[str, list[Value]]
-    options: dict[str, Any]
-    decoder_options: dict[str, Any] = {}
-    declared: Declared
-
-
-class SchemeRecord(Record):
-    """
-    Attributes:
-        series: Its key in the store; the first, if it has several.
-        declared: None if it was never built.
-        rules: Its `[[scheme.when]]` tables.
-        variants: There only if its options or facts depend on the condition.
-        uses: The files that it was seen to use, with their digests.
-    """
-
-    name: str
-    series: str = ""
-    scheme: PluginRecord
-    decoder: PluginRecord | None = None
-    declared: Declared | None = None
-    rules: list[dict[str, Any]] = []
-    variants: list[Variant] = []
-    findings: list[Finding] = []
-    uses: dict[str, str] = {}
-
-    @property
-    def declarations(self) -> list[Declared]:
-        return [v.declared for v in self.variants] or ([self.declared] if self.declared else [])
-
-    @property
-    def repeats(self) -> bool:
-        return not any(f.check == "repeats" and f.status == "warning" for f in self.findings)
-
-    def is_like(self, other: Self) -> bool:
-        plugins = ((self.scheme, other.scheme), (self.decoder, other.decoder))
-        alike = all(one is two or (one and two and one.is_like(two)) for one, two in plugins)
-        return alike and self.rules == other.rules and _agree(self.uses, other.uses)
-
-
-class _Located(Record):
-    """`others` holds the values of the axes besides K and Eb/N0."""
-
-    active_users: int | float
-    ebn0_db: float
-    others: dict[str, Value] = {}
-
-
-class BoundValue(_Located):
-    target: float
-
-    @property
-    def condition(self) -> Condition:
-        """Without Eb/N0, which is the bound's value."""
-        return Condition({USERS: self.active_users, **self.others})
-
-
-class BoundRecord(Record):
-    """`limits` has the most users or the fewest antennas, where a scenario asks for those."""
-
-    name: str
-    kind: Literal["achievability", "converse"]
-    description: str
-    values: list[BoundValue]
-    limits: list[BoundValue] = []
-    holds_on_average: bool = True
-    source: str = ""
-
-
-class Failure(_Located):
-    """A point without a result.
-
-    Attributes:
-        frame: None when no single frame is to blame.
-        after: The frame fails only after so many others.
-        origin: In a report of several folders, its own folder and its scheme's name there.
-    """
-
-    scheme: str
-    message: str
-    frame: int | None = None
-    traceback: str = ""
-    after: int = 0
-    origin: tuple[str, str] | None = None
-
-    @property
-    def condition(self) -> Condition:
-        return Condition({USERS: self.active_users, EBN0: self.ebn0_db, **self.others})
 
 
 class Part(Record):
@@ -260,10 +122,6 @@ class Manifest(Record):
 
     def to_json(self) -> str:
         return json.dumps(self.model_dump(exclude_none=True), indent=1, ensure_ascii=False) + "\n"
-
-
-def _agree(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
-    return all(second.get(key, value) == value for key, value in first.items())
 
 
 def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:

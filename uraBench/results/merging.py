@@ -8,11 +8,9 @@ import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from uraBench.condition import EBN0, LINK_SIZES, USERS, Condition, Value
 from uraBench.errors import InputError
@@ -21,17 +19,12 @@ from uraBench.estimates.intervals import Interval
 from uraBench.outcome import Place
 from uraBench.results.analysis import Measurement, analyse
 from uraBench.results.collect import collect
-from uraBench.results.columns import RESERVED
-from uraBench.results.framefile import in_common
-from uraBench.results.manifest import (
-    FORMAT_VERSION,
-    BoundRecord,
-    BoundValue,
-    Manifest,
-    Part,
-    SchemeRecord,
-)
+from uraBench.results.columns import POINTS, limits
+from uraBench.results.manifest import FORMAT_VERSION, Manifest, Part
+from uraBench.results.pooling import Pool
+from uraBench.results.records import BoundRecord, BoundValue, PluginRecord
 from uraBench.results.tables import Results, load_results
+from uraBench.scenario.model import Scenario
 from uraBench.storage.folder import STORE
 from uraBench.storage.store import Store
 
@@ -42,12 +35,9 @@ _NOT_FROM_FRAMES = ("decode_seconds", "energy_mean", "energy_peak")
 
 @dataclass
 class _Source:
-    """`names` maps its schemes' names to those that they have in the whole."""
-
     results: Results
     label: str
     channel: str = ""
-    names: dict[str, str] = field(default_factory=dict)
 
     def settings(self, condition: Mapping[str, Value]) -> Settings:
         return self.results.manifest.settings(condition) | {"channel": self.channel}
@@ -66,38 +56,30 @@ def merge(folders: Sequence[Path], out: Path, command: str) -> Results:
     rows = [(s, row) for s in sources for row in s.results.rows(s.results.table)]
     axes = _Axes([s.settings(row.condition) for s, row in rows], manifests)
 
-    schemes: dict[str, SchemeRecord] = {}
-    points: dict[Place, Measurement] = {}
+    pool, failures = Pool(), []
     for source in sources:
-        _add(source, list(_measurements(source, axes, scenario)), schemes, points, axes)
-    failures = [
-        failure.model_copy(
-            update={
-                "scheme": s.names[failure.scheme],
-                "origin": (s.results.manifest.folder, failure.scheme),
-            }
+        manifest = source.results.manifest
+        names = pool.add(
+            manifest.schemes, list(_measurements(source, axes, scenario)), source.label
         )
-        for s in sources
-        for failure in s.results.failures
-        if points[
-            Place(s.names[failure.scheme], axes.condition(s.settings(failure.condition)))
-        ].status
-        == Status.FAILED
-    ]
+        for failure in manifest.failures:
+            place = Place(names[failure.scheme], axes.condition(source.settings(failure.condition)))
+            origin = {"scheme": place.scheme, "origin": (manifest.folder, failure.scheme)}
+            failures.append((place, failure.model_copy(update=origin)))
     update = {
         "format": FORMAT_VERSION,
         "scenario": scenario,
         "folder": out.as_posix(),
         "command": command,
         "axes": axes.values,
-        "schemes": list(schemes.values()),
+        "schemes": list(pool.schemes.values()),
         "bounds": _bounds(sources, axes),
         "published": list(dict.fromkeys(p for m in manifests for p in m.published)),
-        "failures": failures,
+        "failures": [f for place, f in failures if pool.points[place].status == Status.FAILED],
         "notes": list(dict.fromkeys(note for m in manifests for note in m.notes)),
         "parts": [Part.of(s.label, s.results.manifest, bool(s.results.frames)) for s in sources],
     }
-    return analyse(out, manifests[0].model_copy(update=update), list(points.values()))
+    return analyse(out, manifests[0].model_copy(update=update), list(pool.points.values()))
 
 
 def _load(folder: Path) -> Results:
@@ -107,13 +89,11 @@ def _load(folder: Path) -> Results:
         return results
     with closing(Store(folder / STORE, in_memory=True)) as store:
         stored = collect(results.manifest, store) if store.last_run() else results
-    is_same = stored.table[["scheme", "frames", "missed"]].equals(
-        results.table[["scheme", "frames", "missed"]]
-    )
-    return stored if is_same else results
+    counts = ["scheme", "frames", "missed"]  # The store may hold a later run that was killed.
+    return stored if stored.table[counts].equals(results.table[counts]) else results
 
 
-def _common_scenario(manifests: Sequence[Manifest]) -> Any:
+def _common_scenario(manifests: Sequence[Manifest]) -> Scenario:
     """The first folder's question, with false alarms counted if any folder counts them."""
     first = manifests[0].scenario
     titles = " + ".join(dict.fromkeys(manifest.scenario.title for manifest in manifests))
@@ -126,15 +106,18 @@ def _common_scenario(manifests: Sequence[Manifest]) -> Any:
 
 def _name_channels(sources: Sequence[_Source]) -> None:
     """Two channels of one name but different code are different channels."""
-    names: dict[str, str] = {}
+    named: list[tuple[PluginRecord, str]] = []
     for source in sources:
-        record = source.results.manifest.channel
-        name = (
-            record.plugin
-            if record.plugin not in names.values()
-            else f"{record.plugin} ({source.label})"
-        )
-        source.channel = names.setdefault(record.code, name)
+        own = source.results.manifest.channel
+        is_taken = own.plugin in (name for _, name in named)
+        fitting = (name for other, name in named if _is_same_channel(own, other))
+        source.channel = next(fitting, f"{own.plugin} ({source.label})" if is_taken else own.plugin)
+        named.append((own, source.channel))
+
+
+def _is_same_channel(one: PluginRecord, other: PluginRecord) -> bool:
+    """Options that differ become axes, but not those that differ only in a file's content."""
+    return one.code == other.code and (one.options != other.options or one.is_like(other))
 
 
 class _Axes:
@@ -169,7 +152,7 @@ class _Axes:
         return Condition({key: self.cell(key, settings.get(key, "")) for key in self.values})
 
 
-def _measurements(source: _Source, axes: _Axes, scenario: Any) -> Iterator[Measurement]:
+def _measurements(source: _Source, axes: _Axes, scenario: Scenario) -> Iterator[Measurement]:
     results, manifest = source.results, source.results.manifest
     over = manifest.scenario.search.over
     if not results.frames and len(results.measured) and manifest.scenario.goal != scenario.goal:
@@ -181,95 +164,20 @@ def _measurements(source: _Source, axes: _Axes, scenario: Any) -> Iterator[Measu
     for row in results.rows(results.table):
         frames = results.frames.get(Place(row.scheme, row.condition), {})
         place = Place(row.scheme, axes.condition(source.settings(row.condition)))
-        measurement = Measurement(
-            place, Status(row.status), frames, note="" if row.frames else row.note
-        )
-        own = (
-            (*_NOT_FROM_FRAMES, *manifest.records)
-            if frames
-            else RESERVED - {*row.condition, "scheme"}
-        )
-        if row.frames:
-            measurement.figures = {
-                name: getattr(row, name)
-                for name in own
-                if hasattr(row, name) and name != "condition"
-            }
-        if row.frames and not frames:
-            found = vars(answers[Place(row.scheme, row.condition.without(over))])
-            interval = Interval(*(found[over + end] for end in ("", "_low", "_high")))
-            measurement.answer = Crossing(
-                Status(found["status"]), None if math.isnan(interval.value) else interval
-            )
-        yield measurement
+        if not row.frames:
+            yield Measurement(place, Status(row.status), note=row.note)
+        elif frames:
+            figures = {name: getattr(row, name) for name in (*_NOT_FROM_FRAMES, *manifest.records)}
+            yield Measurement(place, Status(row.status), frames, figures)
+        else:
+            figures = {name: getattr(row, name) for name in POINTS}
+            answer = _stored_answer(answers[Place(row.scheme, row.condition.without(over))], over)
+            yield Measurement(place, Status(row.status), figures=figures, answer=answer)
 
 
-def _add(
-    source: _Source,
-    measurements: Sequence[Measurement],
-    schemes: dict[str, SchemeRecord],
-    points: dict[Place, Measurement],
-    axes: _Axes,
-) -> None:
-    for record in source.results.manifest.schemes:
-        own = [m for m in measurements if m.place.scheme == record.name]
-        # The first of its own name, or of the names that namesakes were given, that fits.
-        names = [n for n in schemes if n == record.name or n.startswith(f"{record.name} (")]
-        fitting = (n for n in names if _is_same(record, schemes[n], own, points))
-        name = next(
-            fitting, f"{record.name} ({source.label})" if record.name in schemes else record.name
-        )
-        source.names[record.name] = name
-        schemes.setdefault(name, record.model_copy(update={"name": name}))
-        for measurement in own:
-            place = Place(name, measurement.place.condition)
-            points[place] = _pooled(points.get(place), replace(measurement, place=place))
-
-
-def _is_same(
-    record: SchemeRecord,
-    other: SchemeRecord,
-    measurements: Sequence[Measurement],
-    points: Mapping[Place, Measurement],
-) -> bool:
-    """The same code, options and files; and the same counts wherever the frames are the same."""
-    if not record.is_like(other):
-        return False
-    for measurement in measurements:
-        earlier = points.get(Place(other.name, measurement.place.condition))
-        common = earlier and in_common(earlier.frames, measurement.frames)
-        if (
-            common
-            and other.repeats
-            and not all(map(np.array_equal, *(vars(s).values() for s in common)))
-        ):
-            return False
-    return True
-
-
-def _pooled(earlier: Measurement | None, later: Measurement) -> Measurement:
-    if earlier is None:
-        return later
-    if not (earlier.frames and later.frames):
-        return max(earlier, later, key=lambda m: (bool(m.frames), m.figures.get("frames", 0)))
-    owners = {
-        seed: max((earlier, later), key=lambda m: len(m.frames.get(seed, ())))
-        for seed in {*earlier.frames, *later.frames}
-    }
-    frames = {seed: owner.frames[seed] for seed, owner in owners.items()}
-    weights = [
-        sum(len(frames[s]) for s, owner in owners.items() if owner is m) for m in (earlier, later)
-    ]
-    figures = earlier.figures | later.figures
-    for name in earlier.figures.keys() & later.figures.keys():
-        values = [earlier.figures[name], later.figures[name]]
-        figures[name] = (
-            max(values) if name == "energy_peak" else float(np.average(values, weights=weights))
-        )
-    status = (
-        Status.COMPLETE if Status.COMPLETE in (earlier.status, later.status) else earlier.status
-    )
-    return Measurement(later.place, status, frames, figures)
+def _stored_answer(row: Any, over: str) -> Crossing:
+    interval = Interval(*(getattr(row, column) for column in (over, *limits(over))))
+    return Crossing(Status(row.status), None if math.isnan(interval.value) else interval)
 
 
 def _bounds(sources: Sequence[_Source], axes: _Axes) -> list[BoundRecord]:

@@ -20,7 +20,8 @@ from uraBench.results.columns import WORST_CASE
 from uraBench.results.csvfile import make_table, read_csv, to_csv
 from uraBench.results.framefile import Frames, frame_rows, frames_of
 from uraBench.results.ledger import TABLES, Ledger
-from uraBench.results.manifest import Failure, Manifest, read_manifest
+from uraBench.results.manifest import Manifest, read_manifest
+from uraBench.results.records import Failure
 from uraBench.storage.folder import MANIFEST
 
 if TYPE_CHECKING:

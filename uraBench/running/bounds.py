@@ -12,7 +12,7 @@ from uraBench.freezing.namespace import restored, switch_to
 from uraBench.loading.builder import Builder
 from uraBench.loading.plugin import Plugin
 from uraBench.planning import Plan
-from uraBench.results.manifest import BoundRecord, BoundValue
+from uraBench.results.records import BoundRecord, BoundValue
 from uraBench.seeding import keeping_global_generators
 
 # A converse is needed at every error rate, as each simulated point is held against it.

@@ -14,7 +14,8 @@ from uraBench.loading.fingerprint import digest
 from uraBench.loading.objects import is_data
 from uraBench.loading.plugin import Plugin, as_json
 from uraBench.planning import Plan
-from uraBench.results.manifest import BoundRecord, Manifest, PluginRecord, SchemeRecord
+from uraBench.results.manifest import Manifest
+from uraBench.results.records import BoundRecord, PluginRecord, SchemeRecord
 from uraBench.scenario.model import Scenario
 from uraBench.simulation.executor import available_cores
 from uraBench.wording import command_line
@@ -29,6 +30,8 @@ def describe(plan: Plan, folder: Path, bounds: list[BoundRecord]) -> Manifest:
         channel = plan.channel.code.configure(plan.channel.options(first.without(CASE)))
     for name, entry in plan.entries.items():
         scheme, decoder = entry.plugins(plan.settings(first))
+        with suppress(InputError):  # As it is before a rule changes it.
+            scheme = entry.code.configure(entry.given)
         rules = [as_json({**rule.selectors, **rule.options}) for rule in entry.rules]
         records = {"scheme": _record(scheme), "decoder": _record(decoder) if decoder else None}
         schemes.append(SchemeRecord(name=name, rules=rules, **records))  # type: ignore[arg-type]

@@ -1,6 +1,5 @@
 """One frame: messages -> encoder -> channel -> decoder -> score."""
 
-import time
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +9,7 @@ from uraBench.contract import Bits, Channel, Link, Reception, Samples, Scheme
 from uraBench.outcome import Outcome
 from uraBench.seeding import entropy_of, keeping_global_generators, seed_global_generators
 from uraBench.simulation import guards
+from uraBench.simulation.stopwatch import Stopwatch
 
 
 @dataclass(frozen=True)
@@ -105,11 +105,9 @@ class Frame:
         """The listed messages, and the seconds that the decoder took."""
         decode, rng = scheme.decoder.decode, self.rng("decoder")
         seed_global_generators(self._label("decoder"))
-        wall, cpu = time.perf_counter(), time.process_time()
+        stopwatch = Stopwatch()
         output = decode(reception, rng)
-        seconds = time.perf_counter() - wall
-        if reception.threads > 1:  # Spare cores must not make a decoder look cheaper.
-            seconds = max(seconds, time.process_time() - cpu)
+        seconds = stopwatch.seconds(reception.threads)
         return as_set(guards.checked_list(output, reception.active_users, self.link)), seconds
 
     def _label(self, stream: str) -> str:
