@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from urabench_blocks.compiled import kernel
+from urabench_blocks.pilot_access.indices import random_bits
+from urabench_blocks.pilot_access.pilots import QUARTER_TURNS, Pilots
 from urabench_fasura.layout import Layout
-from urabench_fasura.pilots import QUARTER_TURNS, Pilots
-
-SEED = 0xFA5_0000_0000_0000
 
 
 @dataclass(frozen=True)
@@ -45,16 +44,6 @@ class Codebook:
         return Signatures(self.pilots.rows(indices), chips.reshape(shape), orders, cosets)
 
 
-@kernel(inline="always")
-def _random(index: np.uint64, counter: int) -> np.uint64:
-    """64 bits from the SplitMix64 generator, at a place in its stream that the arguments fix."""
-    z = np.uint64(SEED) + (index << np.uint64(32)) + np.uint64(counter)
-    z *= np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ z >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return z ^ z >> np.uint64(31)
-
-
 @kernel()
 def _draw(indices: NDArray, chip_count: int, code_length: int) -> tuple[NDArray, NDArray, NDArray]:
     chips = np.empty((len(indices), chip_count), dtype=np.complex64)
@@ -62,14 +51,14 @@ def _draw(indices: NDArray, chip_count: int, code_length: int) -> tuple[NDArray,
     cosets = np.empty((len(indices), code_length), dtype=np.uint8)
     for row, index in enumerate(indices):
         for i in range(code_length):
-            draw = _random(index, i)
+            draw = random_bits(index, i)
             cosets[row, i] = draw & np.uint64(1)
             # Fisher-Yates, with the high half of the draw scaled to 0..i.
             other = (draw >> np.uint64(32)) * np.uint64(i + 1) >> np.uint64(32)
             orders[row, i] = orders[row, other]
             orders[row, other] = i
         for start in range(0, chip_count, 32):
-            draw = _random(index, code_length + start)
+            draw = random_bits(index, code_length + start)
             for i in range(start, min(start + 32, chip_count)):
                 chips[row, i] = QUARTER_TURNS[draw & np.uint64(3)]
                 draw >>= np.uint64(2)

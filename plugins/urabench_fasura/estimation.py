@@ -8,10 +8,12 @@ Cevher, 2014), with one variance for the pilot part and one for the data part.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from urabench_blocks.pilot_access.cancellation import power
 from urabench_fasura.codebook import Signatures
 
 ROOT_2 = np.float32(2**0.5)
@@ -30,69 +32,121 @@ class SoftSymbols:
     snrs: NDArray[np.float32]
 
 
-def power(values: NDArray) -> float:
-    return float(np.vdot(values, values).real) / values.size
+@dataclass(frozen=True)
+class Beliefs:
+    """Posterior means of the gains [M, N] and symbols [M, symbols], and the gains' variances [M]."""
+
+    gains: NDArray[np.complex64]
+    symbols: NDArray[np.complex64]
+    gain_variances: NDArray[np.float32]
+
+    @cached_property
+    def symbol_powers(self) -> NDArray[np.float32]:
+        return np.vecdot(self.symbols, self.symbols).real / self.symbols.shape[1]
+
+    @property
+    def symbol_variances(self) -> NDArray[np.float32]:
+        return 1 - self.symbol_powers
+
+
+class Part:
+    """The pilot's or the data's samples [uses, N], their residual, and its power `noise`."""
+
+    def __init__(self, samples: NDArray, floor: float) -> None:
+        self._samples, self._floor = samples, floor
+        self.residual = samples.copy()
+        self._measure()
+
+    def subtract(self, signals: NDArray, gains: NDArray, absorbed: float) -> None:
+        """Y − Sᵀ·H, plus the Onsager term: the part of the last residual that was `absorbed`."""
+        self.residual *= min(absorbed / self.noise, 1)
+        self.residual += self._samples - signals.T @ gains
+        self._measure()
+
+    def _measure(self) -> None:
+        self.noise = max(power(self.residual), self._floor)
+        self.conjugate = self.residual.conj()
+
+
+class Passes:
+    """The steps of a pass. `now` and `old`, one pass ago, start at the priors."""
+
+    def __init__(self, samples: NDArray, signatures: Signatures) -> None:
+        self._pilots, self._chips = signatures.pilots, signatures.chips
+        users, self._spreading, symbol_count = self._chips.shape
+        pilot_length, self._antennas = self._pilots.shape[1], samples.shape[1]
+        floor = DYNAMIC_RANGE * power(samples)
+        self._pilot = Part(samples[:pilot_length], floor)
+        self._data = Part(samples[pilot_length:], floor)
+        # One buffer in two shapes: chips times symbols, until `symbol_evidence` reuses it.
+        self._spread = np.empty(self._chips.shape, dtype=np.complex64)
+        self._flat_spread = self._spread.reshape(users, self._spreading * symbol_count)
+        self.now = self.old = Beliefs(
+            np.zeros((users, self._antennas), dtype=np.complex64),
+            np.zeros((users, symbol_count), dtype=np.complex64),
+            np.ones(users, dtype=np.float32),
+        )
+
+    def subtract_pilots(self) -> None:
+        self._pilot.subtract(self._pilots, self.now.gains, float(self.now.gain_variances.sum()))
+
+    def subtract_data(self) -> None:
+        now, old = self.now, self.old
+        symbol_count = now.symbols.shape[1]
+        absorbed = now.symbol_variances @ np.vecdot(old.gains, now.gains).real / self._antennas
+        absorbed += now.gain_variances @ np.vecdot(old.symbols, now.symbols).real / symbol_count
+        np.multiply(self._chips, now.symbols[:, None, :], out=self._spread)
+        self._data.subtract(self._flat_spread, now.gains, float(absorbed))
+
+    def gain_evidence(self, from_data: bool) -> tuple[NDArray, NDArray]:
+        """precision·h + CN(0, precision) [M, N], and the precisions [M].
+
+        Soft symbols act as more pilot, less the noise that they took from the same samples.
+        """
+        now, pilot, data = self.now, self._pilot, self._data
+        data_precision = len(data.residual) / data.noise
+        precisions = len(pilot.residual) / pilot.noise + data_precision * now.symbol_powers
+        evidence = (self._pilots @ pilot.conjugate).conj() / pilot.noise
+        evidence += precisions[:, None] * now.gains
+        if from_data:
+            evidence += (self._flat_spread @ data.conjugate).conj() / data.noise
+            evidence -= data_precision * now.symbol_variances[:, None] * self.old.gains
+        return evidence, precisions
+
+    def symbol_evidence(self, from_data: bool) -> tuple[NDArray, NDArray]:
+        """snr·x + CN(0, snr) [M, symbols], over all antennas and chips, and the SNRs [M]."""
+        now, data = self.now, self._data
+        snrs = self._spreading / data.noise * np.vecdot(now.gains, now.gains).real
+        evidence = snrs[:, None] * now.symbols
+        if from_data:
+            np.matmul(now.gains, data.conjugate.T, out=self._flat_spread)
+            self._spread *= self._chips
+            evidence += self._spread.sum(axis=1).conj() / data.noise
+            echo = self._spreading * self._antennas / data.noise * now.gain_variances
+            evidence -= echo[:, None] * self.old.symbols
+        return evidence, snrs
+
+    def believe(self, gain_evidence: NDArray, precisions: NDArray, evidence: NDArray) -> None:
+        """Join the evidence with the priors: CN(0, 1) gains and uniform QPSK."""
+        variances = 1 / (1 + precisions)
+        symbols = (np.tanh(ROOT_2 * evidence.view(np.float32)) / ROOT_2).view(np.complex64)
+        self.old = self.now
+        self.now = Beliefs(variances[:, None] * gain_evidence, symbols, variances)
 
 
 def estimate_symbols(samples: NDArray, signatures: Signatures, passes: int) -> SoftSymbols:
     """samples: complex64 [n, N], not all zero."""
-    users, spreading, symbol_count = signatures.chips.shape
-    pilot_length, antennas = signatures.pilots.shape[1], samples.shape[1]
-    pilot, data = slice(pilot_length), slice(pilot_length, None)
-    data_uses = spreading * symbol_count
-    floor = DYNAMIC_RANGE * power(samples)
-    pilots, chips = signatures.pilots, signatures.chips
-
-    # Posterior means and variances, now and one pass ago. They start at the priors.
-    gains = old_gains = np.zeros((users, antennas), dtype=np.complex64)
-    symbols = old_symbols = np.zeros((users, symbol_count), dtype=np.complex64)
-    gain_variances = np.ones(users, dtype=np.float32)
-    spread = np.empty(chips.shape, dtype=np.complex64)
-    flat_spread = spread.reshape(users, data_uses)
-    residual = samples.copy()
-    pilot_noise, data_noise = max(power(samples[pilot]), floor), max(power(samples[data]), floor)
-
+    state = Passes(samples, signatures)
     for step in range(passes):
         knows_gains, knows_symbols = step >= 1, step >= 2
-        symbol_powers = np.vecdot(symbols, symbols).real / symbol_count
-        symbol_variances = 1 - symbol_powers
-
-        # Residual, plus the Onsager term: the part of the last one that the estimates absorbed.
         if knows_gains:
-            residual[pilot] *= min(float(gain_variances.sum()) / pilot_noise, 1)
-            residual[pilot] += samples[pilot] - pilots.T @ gains
-            pilot_noise = max(power(residual[pilot]), floor)
+            state.subtract_pilots()
         if knows_symbols:
-            absorbed = symbol_variances @ np.vecdot(old_gains, gains).real / antennas
-            absorbed += gain_variances @ np.vecdot(old_symbols, symbols).real / symbol_count
-            np.multiply(chips, symbols[:, None, :], out=spread)
-            residual[data] *= min(float(absorbed) / data_noise, 1)
-            residual[data] += samples[data] - flat_spread.T @ gains
-            data_noise = max(power(residual[data]), floor)
-        conjugate = residual.conj()
+            state.subtract_data()
+        # The last pass's gains are never used.
+        gain_evidence, precisions = state.gain_evidence(knows_symbols and step < passes - 1)
+        evidence, snrs = state.symbol_evidence(knows_gains)
+        state.believe(gain_evidence, precisions, evidence)
 
-        # Gains: correlate with the pilot and with the soft symbols, which act as more pilot.
-        # The last term removes the noise that the symbols took from the same samples.
-        precisions = pilot_length / pilot_noise + data_uses / data_noise * symbol_powers
-        gain_evidence = (pilots @ conjugate[pilot]).conj() / pilot_noise
-        gain_evidence += precisions[:, None] * gains
-        if knows_symbols and step < passes - 1:
-            gain_evidence += (flat_spread @ conjugate[data]).conj() / data_noise
-            gain_evidence -= data_uses / data_noise * symbol_variances[:, None] * old_gains
-
-        # Symbols: combine antennas and chips. evidence = snr·x + CN(0, snr), so LLR = 2√2·evidence.
-        snrs = spreading / data_noise * np.vecdot(gains, gains).real
-        evidence = snrs[:, None] * symbols
-        if knows_gains:
-            np.matmul(gains, conjugate[data].T, out=flat_spread)
-            spread *= chips
-            evidence += spread.sum(axis=1).conj() / data_noise
-            evidence -= spreading * antennas / data_noise * gain_variances[:, None] * old_symbols
-
-        old_gains, old_symbols = gains, symbols
-        gain_variances = 1 / (1 + precisions)
-        gains = gain_variances[:, None] * gain_evidence
-        symbols = (np.tanh(ROOT_2 * evidence.view(np.float32)) / ROOT_2).view(np.complex64)
-
-    measured = np.vecdot(evidence, evidence).real / symbol_count / np.maximum(snrs, 1e-20) - 1
+    measured = np.vecdot(evidence, evidence).real / evidence.shape[1] / np.maximum(snrs, 1e-20) - 1
     return SoftSymbols(2 * ROOT_2 * evidence.view(np.float32), np.minimum(snrs, measured))

@@ -1,22 +1,13 @@
 """How FASURA divides the bits and the channel uses of a link."""
 
 from dataclasses import dataclass
-from numbers import Integral
 
 from uraBench import Link
+from urabench_blocks.pilot_access.sizes import MAX_PILOT, MIN_PILOT, fit_code_length, fit_index_bits, require
 
 # The paper's split: 2304 of 3200 uses carry data.
 DATA_SHARE = 0.72
 MAX_DATA_SHARE = 0.85
-MIN_PILOT = 8
-# The detector holds a pilot × pilot matrix.
-MAX_PILOT = 10_000
-MAX_CODE_LENGTH = 2**14
-
-
-def require(name: str, value: int, low: int, high: int) -> None:
-    if not isinstance(value, Integral) or not low <= value <= high:
-        raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
 
 
 @dataclass(frozen=True)
@@ -53,23 +44,10 @@ class Layout:
     ) -> "Layout":
         """Derive what is None from the link. Raises ValueError for what does not fit."""
         bits, uses = int(link.payload_bits), int(link.channel_uses)
-        if link.real:
-            raise ValueError("fasura sends QPSK: set real = false, or use ccs-amp on a real link")
-        require("payload_bits for fasura", bits, 2, MAX_CODE_LENGTH // 2)
+        index_bits = fit_index_bits("fasura", link, index_bits)
         require("crc_bits", crc_bits, 4, 24)
-        if index_bits is None:
-            index_bits = max(1, min(16, bits // 2, uses // 8))
-        require("index_bits", index_bits, 1, min(20, bits - 1))
-
         dimension = bits - index_bits + crc_bits
-        shortest = _power_of_two_from(dimension)
-        if code_length is None:
-            code_length = min(4 * shortest, MAX_CODE_LENGTH)
-            while code_length > shortest and code_length // 2 > _room_for_data(uses):
-                code_length //= 2
-        require("code_length", code_length, shortest, MAX_CODE_LENGTH)
-        if code_length != _power_of_two_from(code_length):
-            raise ValueError(f"code_length must be a power of two, not {code_length}")
+        code_length = fit_code_length(code_length, dimension, _room_for_data(uses))
 
         symbols = code_length // 2
         if uses < symbols + MIN_PILOT:
@@ -89,10 +67,6 @@ class Layout:
                 f"memory: set spreading to {-((MAX_PILOT - uses) // symbols)} or more"
             )
         return cls(index_bits, bits - index_bits, crc_bits, code_length, spreading, pilot_length)
-
-
-def _power_of_two_from(value: int) -> int:
-    return 1 << (int(value) - 1).bit_length()
 
 
 def _room_for_data(uses: int) -> int:

@@ -6,8 +6,9 @@ from scipy.special import gammainccinv
 
 from uraBench import Reception
 from urabench_blocks.polar import Bits
-from urabench_fasura.cancellation import Cancellation
-from urabench_fasura.estimation import estimate_symbols, power
+from urabench_blocks.pilot_access.cancellation import Cancellation, power
+from urabench_blocks.pilot_access.indices import join
+from urabench_fasura.estimation import estimate_symbols
 from urabench_fasura.layout import Layout
 from urabench_fasura.transmitter import Transmitter
 
@@ -38,7 +39,8 @@ class Receiver:
         payload_bits = self.layout.index_bits + self.layout.data_bits
         decoded = Cancellation(reception.samples, reception.noise_variance, payload_bits)
         thorough = False
-        for _ in range(MAX_ROUNDS):
+        rounds = 0
+        while rounds < MAX_ROUNDS:
             missing = (
                 round(decoded.remaining_power) if users is None else users - len(decoded.messages)
             )
@@ -47,6 +49,7 @@ class Receiver:
             indices = self._detect(decoded.residual, missing + SPARE_INDICES)
             if not len(indices):
                 break
+            rounds += 1
             messages = self._read(decoded.residual, indices, thorough)
             messages = messages[decoded.is_new(messages)]
             if len(messages):
@@ -54,6 +57,7 @@ class Receiver:
             elif thorough:
                 break
             thorough = thorough or len(messages) <= QUICK_YIELD * missing
+        reception.record("rounds", rounds)
         return decoded.strongest_first()[:users]
 
     def _detect(self, residual: NDArray, most: int) -> NDArray[np.int64]:
@@ -81,7 +85,7 @@ class Receiver:
         for list_size in list_sizes:
             todo = ~passed & (soft.snrs > self._min_snr)
             data[todo], passed[todo] = self._transmitter.code.decode(llrs[todo], list_size)
-        return self._transmitter.join(indices[passed], data[passed])
+        return join(indices[passed], data[passed], self.layout.index_bits)
 
     def warm_up(self) -> None:
         """Compile or load the numba kernels, so that no frame is billed for it."""

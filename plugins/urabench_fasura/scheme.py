@@ -1,7 +1,13 @@
 """The factory of the `fasura` scheme."""
 
 from uraBench import Fact, Link, Scheme
-from urabench_fasura.layout import Layout, require
+from urabench_blocks.pilot_access.sizes import require
+from urabench_fasura.layout import Layout
+
+SOURCES = (
+    "Gkagkos, Narayanan, Chamberland and Georghiades, SPAWC 2022 (FASURA)",
+    "Parker, Schniter and Cevher, IEEE Trans. Signal Processing 2014 (bilinear AMP)",
+)
 
 
 def build(
@@ -49,4 +55,5 @@ def build(
             Fact("polar code", f"({layout.code_length}, {layout.data_bits} + {crc_bits} CRC)"),
             Fact("chips per symbol", layout.spreading),
         ),
+        sources=SOURCES,
     )

@@ -7,7 +7,7 @@ from support import PAPER_LINK, all_words, error_rates, gaussian
 from uraBench import Frame, Link
 from urabench_ccs.ring import RingCode
 from urabench_ccs.sensing import SensingMatrix
-from urabench_fasura.pilots import Pilots
+from urabench_blocks.pilot_access.pilots import Pilots
 
 fasura, ccs_amp = urabench_fasura.build, urabench_ccs.build
 FADING = Link(payload_bits=100, channel_uses=3200, antennas=50)

@@ -6,10 +6,13 @@ from scipy.linalg.blas import cherk
 from scipy.linalg.lapack import cpotrf, cpotrs
 
 from urabench_blocks.polar import Bits
-from urabench_fasura.estimation import power
 
 # Relative to a codeword's energy. It keeps the Gram matrix positive in single precision.
 MIN_RIDGE = 1e-5
+
+
+def power(values: NDArray) -> float:
+    return float(np.vdot(values, values).real) / values.size
 
 
 class Cancellation:
