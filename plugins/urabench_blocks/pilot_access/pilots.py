@@ -31,11 +31,7 @@ class Pilots:
 
     def rows(self, indices: NDArray[np.int64]) -> NDArray[np.complex64]:
         """[M] -> [M, length]."""
-        j, r = indices.astype(np.uint32)[:, None], self._labels.astype(np.uint32)
-        # Digit by digit, (2a + b)(2c + d) = bd + 2(ad + bc) modulo 4.
-        ones = np.bitwise_count(j & r & LOW_BITS)
-        twos = np.bitwise_count(j & ((r & LOW_BITS) << 1 | r >> 1 & LOW_BITS))
-        return QUARTER_TURNS.take((ones + 2 * twos) & 3)
+        return _rows(indices.astype(np.uint32), self._labels.astype(np.uint32)).view(np.complex64)
 
     def energies(self, samples: NDArray[np.complex64]) -> NDArray[np.float32]:
         """Σ_a |p_jᴴ·y_a|² / length for every index j: [length, N] -> [count]."""
@@ -50,6 +46,26 @@ class Pilots:
         one_digit = QUARTER_TURNS[-np.outer(range(4), range(4)) % 4]
         pairs, single = divmod(self._digits, 2)
         return [np.kron(one_digit, one_digit)] * pairs + [one_digit] * single
+
+
+@kernel()
+def _rows(indices: NDArray, labels: NDArray) -> NDArray:
+    """Real and imaginary parts in turn, [M, 2·length]."""
+    parts = np.empty((len(indices), 2 * len(labels)), dtype=np.float32)
+    word, digit = np.uint32, np.int32
+    for row, j in enumerate(indices):
+        for t in range(len(labels)):
+            # Digit by digit, (2a + b)(2c + d) = bd + 2(ad + bc) modulo 4.
+            r = labels[t]
+            terms = word(j & r & LOW_BITS | ((j & r >> 1 ^ j >> 1 & r) & LOW_BITS) << 1)
+            # Add the digits: in pairs, in fours, and then all four bytes in the highest.
+            terms = word((terms & 0x33333333) + (terms >> 2 & 0x33333333))
+            terms = word(terms + (terms >> 4) & 0x03030303)
+            turns = digit(word(terms * 0x01010101) >> 24)
+            sign, is_odd = digit(1 - (turns & 2)), digit(turns & 1)
+            parts[row, 2 * t] = digit(sign * (1 - is_odd))
+            parts[row, 2 * t + 1] = digit(sign * is_odd)
+    return parts
 
 
 @kernel()

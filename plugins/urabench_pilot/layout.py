@@ -1,0 +1,130 @@
+"""How `pilot-polar` divides the bits, the channel uses and the energy of a link."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from uraBench import Link
+from urabench_blocks.pilot_access.sizes import (
+    MAX_CODE_LENGTH,
+    MAX_PILOT,
+    MIN_PILOT,
+    fit_code_length,
+    fit_index_bits,
+    require,
+)
+
+# Share of a slot that the data's symbols may fill when the code's length is not given.
+MAX_DATA_SHARE = 0.8
+# Share of a slot for the pilot when the data are sparse, and its greatest default length.
+PILOT_USES = 0.25
+LONG_PILOT = 2048
+# Share of the energy for the pilot when the data are sparse.
+PILOT_ENERGY = 0.22
+
+
+@dataclass(frozen=True)
+class Layout:
+    """B = index_bits + data_bits. A slot is a pilot, then `data_uses` places for the symbols.
+
+    >>> link = Link(payload_bits=100, channel_uses=3200, antennas=50)
+    >>> layout = Layout.fit(link, dense=True, crc_bits=16)
+    >>> layout.pilot_length, layout.symbols, layout.pilot_power, layout.symbol_power
+    (1152, 2048, 1.0, 1.0)
+    """
+
+    channel_uses: int
+    index_bits: int
+    data_bits: int
+    crc_bits: int
+    code_length: int
+    slots: int
+    pilot_length: int
+    pilot_share: float
+    power_levels: tuple[float, ...]
+
+    @property
+    def symbols(self) -> int:
+        return self.code_length // 2
+
+    @property
+    def slot_uses(self) -> int:
+        return self.channel_uses // self.slots
+
+    @property
+    def data_uses(self) -> int:
+        return self.slot_uses - self.pilot_length
+
+    @property
+    def pilot_power(self) -> float:
+        """Of one sample of the pilot, at a power level of 1."""
+        return self.pilot_share * self.channel_uses / self.pilot_length
+
+    @property
+    def symbol_power(self) -> float:
+        return (1 - self.pilot_share) * self.channel_uses / self.symbols
+
+    @classmethod
+    def fit(
+        cls,
+        link: Link,
+        *,
+        dense: bool,
+        crc_bits: int,
+        index_bits: int | None = None,
+        code_length: int | None = None,
+        slots: int = 1,
+        pilot_length: int | None = None,
+        pilot_share: float | None = None,
+        power_levels: Sequence[float] = (1.0,),
+    ) -> "Layout":
+        """Derive what is None from the link. Raises ValueError for what does not fit.
+
+        With `dense`, those sizes make the symbols fill the slot, at the power of the pilot.
+        """
+        uses = int(link.channel_uses)
+        index_bits = fit_index_bits("pilot-polar", link, index_bits)
+        data_bits = int(link.payload_bits) - index_bits
+        require("crc_bits", crc_bits, 4, 24)
+        require("slots", slots, 1, min(2**index_bits, uses))
+        slot_uses = uses // slots
+
+        room = min(int(MAX_DATA_SHARE * slot_uses), slot_uses - MIN_PILOT)
+        if pilot_length is not None:
+            require("pilot_length", pilot_length, MIN_PILOT, MAX_PILOT)
+            room = slot_uses - pilot_length
+        stretch = MAX_CODE_LENGTH if dense else 4
+        code_length = fit_code_length(code_length, data_bits + crc_bits, room, stretch)
+        spare = slot_uses - code_length // 2
+        if pilot_length is None:
+            wanted = spare if dense else min(spare, round(PILOT_USES * slot_uses))
+            pilot_length = max(MIN_PILOT, min(wanted, LONG_PILOT))
+        if pilot_length > spare:
+            raise ValueError(
+                f"pilot-polar needs at least {slots * (code_length // 2 + pilot_length)} channel "
+                f"uses for {slots} slot(s) with a code of length {code_length} and a pilot of "
+                f"{pilot_length}, not {uses}: add uses, or lower one of these or the bits sent"
+            )
+
+        if pilot_share is None:
+            pilot_share = pilot_length / (pilot_length + code_length // 2) if dense else PILOT_ENERGY
+        if not 0 < pilot_share < 1:
+            raise ValueError(f"pilot_share must lie between 0 and 1, not {pilot_share!r}")
+        levels = _checked_levels(power_levels, 2**index_bits // slots)
+        return cls(
+            uses,
+            index_bits,
+            data_bits,
+            crc_bits,
+            code_length,
+            slots,
+            pilot_length,
+            pilot_share,
+            levels,
+        )
+
+
+def _checked_levels(levels: Sequence[float], pilots: int) -> tuple[float, ...]:
+    if not 1 <= len(levels) <= pilots or not all(0 < level < math.inf for level in levels):
+        raise ValueError(f"power_levels must be 1 to {pilots} positive numbers, not {levels!r}")
+    return tuple(float(level) for level in levels)

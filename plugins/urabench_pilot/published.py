@@ -1,0 +1,129 @@
+"""Fengler's receiver for one slot: MMV-AMP -> LMMSE channels -> maximal ratio -> list decoding."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import cho_factor, cho_solve
+from scipy.special import expit
+
+from urabench_blocks.pilot_access.cancellation import MIN_RIDGE, Cancellation, power
+from urabench_blocks.polar import Bits
+from urabench_pilot import activity
+from urabench_pilot.codebook import Codebook, Indices
+from urabench_pilot.receiver import Found
+from urabench_pilot.transmitter import Transmitter
+
+AMP_ITERATIONS = 20
+# AMP has settled once an iteration changes the noise by less than this share.
+SETTLED = 0.002
+# Below these log odds of being in use, an index's estimate is rounded to zero.
+NEGLIGIBLE_LOG_ODDS = -6.0
+# From these it is decoded. They are low, because the CRC rejects an idle index.
+DETECTED_LOG_ODDS = -3.0
+# Share of the SNR that Shannon's limit asks for, below which a word is not worth decoding.
+HOPELESS_SNR = 0.5
+QUICK_LIST = 4
+
+
+class PublishedReceiver:
+    """With `rounds` above 1, decoded users are cancelled and the rest are tried again."""
+
+    def __init__(self, codebook: Codebook, list_size: int, rounds: int) -> None:
+        self._codebook, self._layout, self._rounds = codebook, codebook.layout, rounds
+        self._lists = sorted({min(QUICK_LIST, list_size), list_size})
+
+    def __call__(self, slot: int, samples: NDArray, noise_variance: float) -> Found:
+        layout, transmitter = self._layout, Transmitter(self._codebook)
+        # Cancellation takes signals of unit power, and one that fills a slot has more.
+        scale = (layout.slot_uses / layout.channel_uses) ** 0.5
+        floor = activity.noise_floor(samples, noise_variance)
+        decoded = Cancellation(scale * samples, scale**2 * floor, layout.index_bits + layout.data_bits)
+        rounds = 0
+        while rounds < self._rounds:
+            rounds += 1
+            messages = self._read(slot, decoded.residual / scale, floor)
+            messages = messages[decoded.is_new(messages)]
+            if not len(messages):
+                break
+            decoded.add(messages, scale * transmitter.in_slot(messages))
+        messages = decoded.strongest_first()
+        return Found(messages, -np.arange(len(messages)), rounds)
+
+    def _read(self, slot: int, samples: NDArray, noise_variance: float) -> Bits:
+        layout = self._layout
+        pilot = samples[: layout.pilot_length] / layout.pilot_power**0.5
+        data = samples[layout.pilot_length :] / layout.symbol_power**0.5
+        pilot_noise = noise_variance / layout.pilot_power
+        log_odds = activity.prior_log_odds(layout, samples, noise_variance)
+        indices, powers = self._detect(slot, pilot, pilot_noise, log_odds)
+        if not len(indices):
+            return np.zeros((0, layout.index_bits + layout.data_bits), dtype=np.uint8)
+        gains = estimate_gains(self._codebook.pilots(indices), powers, pilot, pilot_noise)
+        llrs, snrs = combine(data, self._codebook.places(indices), gains)
+
+        # Every listed word that passes is kept, since two users may share a pilot.
+        rate = (layout.data_bits + layout.crc_bits) / layout.symbols
+        due, found = np.flatnonzero(snrs > HOPELESS_SNR * (2**rate - 1)), []
+        for list_size in self._lists:
+            rows, messages = self._codebook.listed(indices[due], llrs[due], list_size)
+            found.append(messages)
+            due = np.delete(due, rows)
+        return np.concatenate(found)
+
+    def _detect(
+        self, slot: int, samples: NDArray, noise_variance: float, log_odds: float
+    ) -> tuple[Indices, NDArray]:
+        """MMV-AMP with a Bernoulli-Gaussian prior. Returns indices, and the powers expected of them."""
+        codebook, layout = self._codebook, self._layout
+        (length, antennas), indices = samples.shape, codebook.indices(slot)
+        residual, last_noise = samples, np.inf
+        rows, gains = indices[:0], np.zeros((0, antennas), dtype=np.complex64)
+        for _ in range(AMP_ITERATIONS):
+            noise = max(power(residual), noise_variance)
+            if abs(last_noise - noise) < SETTLED * noise:
+                break
+            last_noise, precision = noise, length / noise
+            least = activity.least_powers(
+                layout, codebook.levels[indices], noise * layout.pilot_power, antennas
+            )
+            # Where the estimate is zero, the evidence is a matched filter, and its energy suffices.
+            energies = codebook.pilot_energies(residual, slot) * (precision / noise)
+            _, scores = activity.fit_gains(energies, precision, least, antennas)
+            scores[rows] = -np.inf
+            new = activity.best(scores, NEGLIGIBLE_LOG_ODDS - log_odds, 2 * length)
+            rows = np.concatenate([rows, new])
+            pilots = codebook.pilots(indices[rows])
+            evidence = (pilots @ residual.conj()).conj() / noise
+            evidence[: len(gains)] += precision * gains
+
+            energies = np.vecdot(evidence, evidence).real
+            variances, scores = activity.fit_gains(energies, precision, least[rows], antennas)
+            kept = activity.best(scores, NEGLIGIBLE_LOG_ODDS - log_odds, 3 * length)
+            rows, variances, odds = rows[kept], variances[kept], scores[kept] + log_odds
+            weights, powers = expit(odds), variances**2 * energies[kept] / antennas
+            gains = (weights * variances).astype(np.float32)[:, None] * evidence[kept]
+            absorbed = float(weights @ (variances + (1 - weights) * powers))
+            residual = samples - pilots[kept].T @ gains + min(absorbed / noise, 1) * residual
+        detected = activity.best(odds, DETECTED_LOG_ODDS, layout.slot_uses)
+        return indices[rows[detected]], (weights * (powers + variances))[detected]
+
+
+def estimate_gains(pilots: NDArray, powers: NDArray, samples: NDArray, noise: float) -> NDArray:
+    """LMMSE: (P*·Pᵀ + σ²·Γ⁻¹)⁻¹·P*·Y, for pilots P [M, length] and powers Γ [M]. -> [M, N]."""
+    gram = pilots.conj() @ pilots.T
+    gram[np.diag_indices_from(gram)] += np.maximum(noise / powers, MIN_RIDGE * pilots.shape[1])
+    return cho_solve(cho_factor(gram), pilots.conj() @ samples)
+
+
+def combine(samples: NDArray, places: NDArray, gains: NDArray) -> tuple[NDArray, NDArray]:
+    """Maximal ratio: samples [uses, N] -> LLRs [M, code_length], and the symbols' SNRs [M].
+
+    All that a place holds beside the user's estimated part counts as noise: other users, and the
+    error of its own gains.
+    """
+    combined = np.take_along_axis(gains.conj() @ samples.T, places, axis=1)
+    energies = np.vecdot(gains, gains).real[:, None]
+    totals = np.vecdot(samples, samples).real
+    if places.shape[1] == len(samples):  # Every place then has the same users.
+        totals[:] = totals.mean()
+    noises = np.maximum(totals[places] - energies, 0.1 * totals.mean()) / samples.shape[1]
+    return (8**0.5 * combined / noises).view(np.float32), (energies / noises).mean(axis=1)

@@ -1,0 +1,182 @@
+"""One pass of bilinear message passing over the candidates, in turn.
+
+With the others' estimates taken out, a candidate sees R = a·x·hᵀ + noise at its places: unknown
+QPSK symbols x [symbols] times unknown gains h [N], at the amplitude a. The noise at place t has the
+variance τ_t. R is the residual Z plus the candidate's own estimate, and is never formed.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from urabench_blocks.compiled import kernel
+from urabench_pilot.activity import compiled_fit_gains
+from urabench_pilot.rows import add_two, correlate, project, unpack
+
+ROOT_2 = np.float32(2**0.5)
+# A candidate that is less likely than this to be in use counts as idle.
+MIN_LOG_ODDS = -4.0
+# At these its weight rounds to 1.
+SURE_LOG_ODDS = 40.0
+
+
+class Beliefs(NamedTuple):
+    """What is known of M candidates. Means and variances are given that the index is in use.
+
+    Attributes:
+        places: [M, symbols].
+        is_decoded: [M]. Then the LLRs are those of the word, and stay.
+        llrs: [M, code_length], from the channel.
+        symbols: [M, symbols], means.
+        gains: [M, N], means.
+        variances: [M], of each gain.
+        weights: [M], the probability of being in use. The residual lacks weight·a·x·hᵀ.
+        information: [M], nats that the LLRs carry, by their own account.
+        scores: [M], ln p(R | in use)/p(R | idle), by the Bethe approximation.
+    """
+
+    places: NDArray[np.uint32]
+    is_decoded: NDArray[np.bool_]
+    llrs: NDArray[np.float32]
+    symbols: NDArray[np.complex64]
+    gains: NDArray[np.complex64]
+    variances: NDArray[np.float64]
+    weights: NDArray[np.float64]
+    information: NDArray[np.float64]
+    scores: NDArray[np.float64]
+
+
+class Evidence(NamedTuple):
+    """What a pass reads.
+
+    Attributes:
+        pilots: [M, N], pilot_precision·h + CN(0, pilot_precision).
+        residual: Z/a, [data_uses, padded 2N].
+        precisions: a²/τ, [data_uses].
+        least_powers: [M], see `activity.least_powers`.
+    """
+
+    pilots: NDArray[np.complex64]
+    pilot_precision: float
+    residual: NDArray[np.float32]
+    precisions: NDArray[np.float32]
+    least_powers: NDArray[np.float32]
+
+
+@kernel(fastmath=True, inline="always")
+def _energy(values: NDArray) -> float:
+    total = 0.0
+    for value in values:
+        total += value.real**2 + value.imag**2
+    return total
+
+
+@kernel(fastmath=True, error_model="numpy")
+def soften(llrs: NDArray, parts: NDArray) -> float:
+    """Sets parts to tanh(LLR/2)/√2, and returns Σ (ln 2 − entropy) of the bits.
+
+    Both are rational approximations, because calls of tanh and log would not be vectorised.
+    """
+    single, total = np.float32, np.float32(0)
+    for i in range(len(llrs)):
+        z = min(max(llrs[i], single(-16)), single(16)) * single(0.25)
+        s = z * z
+        half = z * (single(945) + s * (single(105) + s))
+        half /= single(945) + s * (single(420) + single(15) * s)
+        mean = single(2) * half / (single(1) + half * half)
+        mean = mean if abs(llrs[i]) < single(16) else np.copysign(single(1), llrs[i])
+        parts[i] = mean / ROOT_2
+        m = mean * mean
+        excess = (single(0.10397) - single(0.0798) * m) / (single(1) - single(0.87456) * m)
+        total += m * (single(0.5) + m * excess)
+    return total
+
+
+@kernel(fastmath=True)
+def _update_llrs(beliefs: Beliefs, k: int, seen: Evidence, pair: NDArray) -> None:
+    """LLR = 2√2·(a/τ)·R·h*, less the echo of the noise that h took from the same samples."""
+    gains, symbols, places = beliefs.gains[k], beliefs.symbols[k], beliefs.places[k]
+    own = np.float32(beliefs.weights[k] * _energy(gains) - len(gains) * beliefs.variances[k])
+    llrs = beliefs.llrs[k].view(np.complex64)
+    project(seen.residual, places, pair, llrs)
+    for t in range(len(places)):
+        llrs[t] = np.float32(2) * ROOT_2 * seen.precisions[places[t]] * (llrs[t] + own * symbols[t])
+
+
+@kernel(fastmath=True)
+def _update_gains(beliefs: Beliefs, k: int, seen: Evidence, old_symbols: NDArray) -> float:
+    """The soft symbols act as more pilot, less their echo. Returns the gains' part of the score."""
+    gains, symbols, places = beliefs.gains[k], beliefs.symbols[k], beliefs.places[k]
+    factors, evidence = np.empty_like(symbols), np.empty_like(gains)
+    sure, total, overlap = np.float32(0), np.float32(0), np.complex64(0)
+    for t in range(len(places)):
+        factors[t] = seen.precisions[places[t]] * symbols[t]
+        total += seen.precisions[places[t]]
+        sure += (factors[t].conjugate() * symbols[t]).real
+        overlap += factors[t].conjugate() * old_symbols[t]
+    echo = 0.0 if beliefs.is_decoded[k] else max(total - sure, 0)
+    correlate(seen.residual, places, factors, evidence)
+    for a in range(len(gains)):
+        evidence[a] += seen.pilots[k, a] + (beliefs.weights[k] * overlap - echo) * gains[a]
+
+    variance, score = compiled_fit_gains(
+        _energy(evidence), seen.pilot_precision + sure, seen.least_powers[k], len(gains)
+    )
+    beliefs.variances[k] = variance
+    for a in range(len(gains)):
+        old, gains[a] = gains[a], variance * evidence[a]
+        score += echo * (gains[a].conjugate() * (2 * old - gains[a])).real
+    return score
+
+
+@kernel(fastmath=True)
+def _refine(beliefs: Beliefs, k: int, seen: Evidence, pair: NDArray) -> NDArray:
+    """New symbols, gains and score. Returns the old symbols, and unpacks the old gains."""
+    old_symbols = beliefs.symbols[k].copy()
+    unpack(beliefs.gains[k], pair)
+    if not beliefs.is_decoded[k]:
+        _update_llrs(beliefs, k, seen, pair)
+    beliefs.information[k] = soften(beliefs.llrs[k], beliefs.symbols[k].view(np.float32))
+    beliefs.scores[k] = _update_gains(beliefs, k, seen, old_symbols)
+    if not beliefs.is_decoded[k]:
+        beliefs.scores[k] -= beliefs.information[k]
+    return old_symbols
+
+
+@kernel()
+def examine(beliefs: Beliefs, seen: Evidence) -> None:
+    """Refine each candidate on its own, and leave the weights and the residual as they are."""
+    pair = np.zeros((2, seen.residual.shape[1]), dtype=np.float32)
+    for k in range(len(beliefs.weights)):
+        _refine(beliefs, k, seen, pair)
+
+
+@kernel(fastmath=True)
+def sweep(beliefs: Beliefs, seen: Evidence, log_odds: float) -> tuple[NDArray, NDArray]:
+    """Refine each candidate, and update the residual before the next one reads it.
+
+    Returns, for each place and over a², the variance of the sum of the estimates: the part that
+    follows the residual to first order, and the rest.
+    """
+    before = np.zeros((2, seen.residual.shape[1]), dtype=np.float32)
+    after = before.copy()
+    following, rest = np.zeros(len(seen.residual)), np.zeros(len(seen.residual))
+    for k in range(len(beliefs.weights)):
+        gains, symbols, places = beliefs.gains[k], beliefs.symbols[k], beliefs.places[k]
+        old_symbols = _refine(beliefs, k, seen, before)
+        before *= np.float32(beliefs.weights[k])
+        odds = SURE_LOG_ODDS if beliefs.is_decoded[k] else beliefs.scores[k] + log_odds
+        weight = 1 / (1 + math.exp(-min(odds, SURE_LOG_ODDS))) if odds > MIN_LOG_ODDS else 0.0
+        beliefs.weights[k] = weight
+        unpack(gains, after)
+        after *= np.float32(-weight)
+        add_two(seen.residual, places, old_symbols, before, symbols, after)
+
+        power, variance = _energy(gains) / len(gains), beliefs.variances[k]
+        for t in range(len(places)):
+            sure = 1.0 if beliefs.is_decoded[k] else symbols[t].real ** 2 + symbols[t].imag ** 2
+            following[places[t]] += weight * (power * max(1 - weight * sure, 0) + variance * sure)
+            rest[places[t]] += weight * variance * max(1 - sure, 0)
+    return following, rest
