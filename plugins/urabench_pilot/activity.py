@@ -32,8 +32,8 @@ def least_powers(layout: Layout, levels: NDArray, noise: float, antennas: int) -
     It is the index's level, unless a weaker user could be decoded in this noise too. Equal powers
     thus lose little, and unequal ones are fitted.
     """
-    bits = layout.index_bits + layout.data_bits
-    return np.minimum(levels, DECODABLE_EBN0 * bits * noise / (antennas * layout.channel_uses))
+    needed = DECODABLE_EBN0 * layout.payload_bits / (antennas * layout.channel_uses)
+    return np.minimum(levels, needed * noise)
 
 
 def fit_gains(energy: Any, precision: float, least: Any, antennas: int) -> tuple[Any, Any]:

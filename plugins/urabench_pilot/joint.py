@@ -6,48 +6,24 @@ Its residual Z shows any user that is not subtracted as if in white noise, so on
 to refine the candidates, to look for new ones, and to test a decoded word.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from urabench_blocks.pilot_access.cancellation import power
 from urabench_pilot import activity
+from urabench_pilot.candidates import Candidates
 from urabench_pilot.codebook import Codebook, Indices
 from urabench_pilot.rows import padded
-from urabench_pilot.sweep import Beliefs, Evidence, examine, sweep
+from urabench_pilot.sweep import MIN_LOG_ODDS, Beliefs, Evidence, examine, sweep
 
-# An index is examined if its pilot alone gives it these log odds, and after each pass the next.
-SCREENING_LOG_ODDS = (-7.0, -21.0, -9.0, -4.0)
+# Log odds of being in use that an index needs to be examined, and then to stay so.
+SCREENING_LOG_ODDS = -7.0
+SCREENING_PASSES = 4
 MOST_SCREENED = 1000
 # A place's measured power overrules the predicted one beyond this many standard deviations.
 SURPRISE = 3.5
-SURE_LLR = 100
-
-
-@dataclass(frozen=True)
-class Candidates:
-    """Indices [M], their pilots [M, pilot_length], and what is known of them."""
-
-    indices: Indices
-    pilots: NDArray[np.complex64]
-    beliefs: Beliefs
-
-    def __getitem__(self, rows: NDArray) -> "Candidates":
-        beliefs = Beliefs(*(values[rows] for values in self.beliefs))
-        return Candidates(self.indices[rows], self.pilots[rows], beliefs)
-
-    def __add__(self, other: "Candidates") -> "Candidates":
-        return Candidates(
-            np.concatenate([self.indices, other.indices]),
-            np.concatenate([self.pilots, other.pilots]),
-            Beliefs(*map(np.concatenate, zip(self.beliefs, other.beliefs, strict=True))),
-        )
-
-    def fix(self, rows: NDArray, symbols: NDArray[np.complex64]) -> None:
-        """Take these rows as decoded, from the next pass on."""
-        self.beliefs.is_decoded[rows] = True
-        self.beliefs.llrs[rows] = SURE_LLR * symbols.view(np.float32)
 
 
 class JointEstimate:
@@ -66,7 +42,7 @@ class JointEstimate:
         self._residual = padded(samples[layout.pilot_length :] / layout.symbol_power**0.5)
         self._onsager = np.zeros_like(self._residual)
         self._measure_noise(np.zeros(layout.data_uses))
-        self.candidates = self._fresh(np.zeros(0, dtype=np.int64))
+        self.candidates = Candidates.unknown(codebook, np.zeros(0, dtype=np.int64), self._antennas)
 
     def refine(self) -> None:
         """One pass over all candidates."""
@@ -83,14 +59,11 @@ class JointEstimate:
         powers = np.vecdot(beliefs.gains, beliefs.gains).real / self._antennas
         absorbed = beliefs.weights @ (beliefs.variances + (1 - beliefs.weights) * powers)
         self._pilot_residual *= min(float(absorbed) / self._pilot_noise, 1)
-        self._pilot_residual += self._pilot_samples - candidates.pilots.T @ _subtracted(beliefs)
+        self._pilot_residual += self._pilot_samples - candidates.pilots.T @ candidates.subtracted_gains()
         self._measure_noise(following + rest)
 
     def recruit(self) -> None:
-        """Drop the idle candidates, and add the indices that the residual speaks for.
-
-        The pilots give a long list. Passes over the data, which cost little, then shorten it.
-        """
+        """Drop the idle candidates, and add the indices that the residual speaks for."""
         kept = self.candidates[self.candidates.beliefs.weights > 0]
         indices = self._codebook.indices(self._slot)
         energies = self._codebook.pilot_energies(self._pilot_residual, self._slot)
@@ -100,27 +73,16 @@ class JointEstimate:
         )
         # A decoded index stays eligible, as two users may have picked it.
         scores[kept.indices[~kept.beliefs.is_decoded] // self._layout.slots] = -np.inf
-        first, *later = (odds - self._log_odds for odds in SCREENING_LOG_ODDS)
-        new = self._fresh(indices[activity.best(scores, first, MOST_SCREENED)])
+        rows = activity.best(scores, SCREENING_LOG_ODDS - self._log_odds, MOST_SCREENED)
+        new = Candidates.unknown(self._codebook, indices[rows], self._antennas)
+        self.candidates = kept + self._screen(new)
 
-        seen, rows, beliefs = self._evidence(new), np.arange(len(new.indices)), new.beliefs
-        variances, _ = activity.fit_gains(
-            np.vecdot(seen.pilots, seen.pilots).real,
-            seen.pilot_precision,
-            seen.least_powers,
-            self._antennas,
-        )
-        beliefs.gains[:] = variances[:, None] * seen.pilots
-        for least_score in later:
-            examine(beliefs, seen._replace(pilots=seen.pilots[rows], least_powers=seen.least_powers[rows]))
-            alive = activity.best(beliefs.scores, least_score, len(rows))
-            rows, beliefs = rows[alive], Beliefs(*(values[alive] for values in beliefs))
-        self.candidates = kept + Candidates(new.indices[rows], new.pilots[rows], beliefs)
-
-    def open_users(self) -> float:
-        """How many users are expected among the candidates that are not decoded."""
-        beliefs = self.candidates.beliefs
-        return float(beliefs.weights[~beliefs.is_decoded].sum())
+    def channel_llrs(self, rows: NDArray) -> NDArray[np.float32]:
+        """What the samples say of these rows' bits, even if they are decoded."""
+        copies = self.candidates[rows]
+        copies.beliefs.is_decoded[:] = False
+        examine(copies.beliefs, self._evidence(copies))
+        return copies.beliefs.llrs
 
     def word_log_odds(self, rows: NDArray, symbols: NDArray[np.complex64]) -> NDArray[np.float64]:
         """That each of these candidates sent these symbols, and neither another word nor nothing.
@@ -135,6 +97,25 @@ class JointEstimate:
         examine(this_word.beliefs, seen)
         rivals = np.logaddexp(any_word.beliefs.scores, -self._log_odds)
         return this_word.beliefs.scores - self._layout.data_bits * np.log(2) - rivals
+
+    def _screen(self, new: Candidates) -> Candidates:
+        """A weak pilot lets many idle indices through. Passes over their data weed them out."""
+        seen, rows, beliefs = self._evidence(new), np.arange(len(new.indices)), new.beliefs
+        energies = np.vecdot(seen.pilots, seen.pilots).real
+        variances, _ = activity.fit_gains(
+            energies, seen.pilot_precision, seen.least_powers, self._antennas
+        )
+        beliefs.gains[:] = variances[:, None] * seen.pilots
+        examine(beliefs, seen)
+        for _ in range(SCREENING_PASSES - 1):
+            before = beliefs.scores.copy()
+            examine(beliefs, seen)
+            # A score climbs to its limit, so it is granted its last rise once more.
+            hopes = beliefs.scores + np.maximum(beliefs.scores - before, 0) + self._log_odds
+            alive = activity.best(hopes, SCREENING_LOG_ODDS, len(rows))
+            rows, beliefs = rows[alive], Beliefs(*(values[alive] for values in beliefs))
+            seen = seen._replace(pilots=seen.pilots[alive], least_powers=seen.least_powers[alive])
+        return replace(new[rows], beliefs=beliefs)[beliefs.scores + self._log_odds > MIN_LOG_ODDS]
 
     def _measure_noise(self, variances: NDArray) -> None:
         """τ is the variance of the estimates at each place, plus one level that fits the rest."""
@@ -154,22 +135,6 @@ class JointEstimate:
 
     def _evidence(self, candidates: Candidates) -> Evidence:
         pilots = (candidates.pilots @ self._pilot_residual.conj()).conj() / self._pilot_noise
-        pilots += self._pilot_precision * _subtracted(candidates.beliefs)
+        pilots += self._pilot_precision * candidates.subtracted_gains()
         least = self._least_powers(candidates.indices)
         return Evidence(pilots, self._pilot_precision, self._residual, self._precisions, least)
-
-    def _fresh(self, indices: Indices) -> Candidates:
-        count, layout = len(indices), self._layout
-        beliefs = Beliefs(
-            self._codebook.places(indices),
-            np.zeros(count, dtype=bool),
-            np.zeros((count, layout.code_length), dtype=np.float32),
-            np.zeros((count, layout.symbols), dtype=np.complex64),
-            np.zeros((count, self._antennas), dtype=np.complex64),
-            *np.zeros((4, count)),
-        )
-        return Candidates(indices, self._codebook.pilots(indices), beliefs)
-
-
-def _subtracted(beliefs: Beliefs) -> NDArray[np.complex64]:
-    return beliefs.weights.astype(np.float32)[:, None] * beliefs.gains

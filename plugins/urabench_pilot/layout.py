@@ -20,7 +20,7 @@ MAX_DATA_SHARE = 0.8
 PILOT_USES = 0.25
 LONG_PILOT = 2048
 # Share of the energy for the pilot when the data are sparse.
-PILOT_ENERGY = 0.22
+PILOT_ENERGY = 0.2
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,10 @@ class Layout:
     pilot_length: int
     pilot_share: float
     power_levels: tuple[float, ...]
+
+    @property
+    def payload_bits(self) -> int:
+        return self.index_bits + self.data_bits
 
     @property
     def symbols(self) -> int:
@@ -93,7 +97,7 @@ class Layout:
         if pilot_length is not None:
             require("pilot_length", pilot_length, MIN_PILOT, MAX_PILOT)
             room = slot_uses - pilot_length
-        stretch = MAX_CODE_LENGTH if dense else 4
+        stretch = MAX_CODE_LENGTH if dense else 2
         code_length = fit_code_length(code_length, data_bits + crc_bits, room, stretch)
         spare = slot_uses - code_length // 2
         if pilot_length is None:

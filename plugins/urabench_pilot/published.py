@@ -36,7 +36,7 @@ class PublishedReceiver:
         # Cancellation takes signals of unit power, and one that fills a slot has more.
         scale = (layout.slot_uses / layout.channel_uses) ** 0.5
         floor = activity.noise_floor(samples, noise_variance)
-        decoded = Cancellation(scale * samples, scale**2 * floor, layout.index_bits + layout.data_bits)
+        decoded = Cancellation(scale * samples, scale**2 * floor, layout.payload_bits)
         rounds = 0
         while rounds < self._rounds:
             rounds += 1
@@ -56,7 +56,7 @@ class PublishedReceiver:
         log_odds = activity.prior_log_odds(layout, samples, noise_variance)
         indices, powers = self._detect(slot, pilot, pilot_noise, log_odds)
         if not len(indices):
-            return np.zeros((0, layout.index_bits + layout.data_bits), dtype=np.uint8)
+            return np.zeros((0, layout.payload_bits), dtype=np.uint8)
         gains = estimate_gains(self._codebook.pilots(indices), powers, pilot, pilot_noise)
         llrs, snrs = combine(data, self._codebook.places(indices), gains)
 

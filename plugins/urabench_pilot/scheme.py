@@ -38,14 +38,14 @@ def build(
             "iterative" is ours: it estimates activity, gains and symbols jointly.
         index_bits: Message bits that pick the slot, pilot, places and power level, from 1 to 20.
             By default 16, or fewer for a short message or frame.
-        crc_bits: Length of the CRC: 4, 6, 8, 10, 12, 14, 16 or 24. By default 10; published, 16.
+        crc_bits: Length of the CRC: 4, 6, 8, 10, 12, 14, 16 or 24. By default 8; published, 16.
         code_length: Length of the polar code, a power of two. If its symbols do not fill the slot,
-            the index picks their places (ODMA). By default four times the shortest code that
+            the index picks their places (ODMA). By default twice the shortest code that
             holds the bits, where that fits; published, the longest that fits.
         slots: Equal parts of the frame, of which a user takes one.
         pilot_length: Channel uses of the pilot in each slot. By default a quarter of the slot;
             published, what the symbols leave. Neither default exceeds 2048.
-        pilot_share: The pilot's share of the energy. By default 0.22; published, the share that
+        pilot_share: The pilot's share of the energy. By default 0.2; published, the share that
             gives pilot and symbols the same power.
         power_levels: Relative powers, of which the index picks one; repeat one to make it likelier.
             They are scaled to a mean of 1, so with several the budget holds only on average.
@@ -57,7 +57,7 @@ def build(
     if receiver not in ("iterative", "published"):
         raise ValueError(f'receiver must be "iterative" or "published", not {receiver!r}')
     is_published = receiver == "published"
-    usual_crc, usual_list, usual_rounds = (16, 32, 1) if is_published else (10, 256, 300)
+    usual_crc, usual_list, usual_rounds = (16, 32, 1) if is_published else (8, 256, 300)
     layout = Layout.fit(
         link,
         dense=is_published,

@@ -7,66 +7,91 @@ from numpy.typing import NDArray
 
 from urabench_blocks.pilot_access.indices import split
 from urabench_blocks.polar import Bits
+from urabench_pilot.activity import best
 from urabench_pilot.codebook import Codebook
 from urabench_pilot.joint import JointEstimate
 
+SHORT_LIST = 32
 # For the short and the long list, the share of a word's bits that its LLRs must carry to be tried.
 WORTH_TRYING = (0.88, 0.72)
 # A word is tried again with the same list once its information has grown by this factor.
 NEWS = 1.05
-# Log odds from which a word is kept in mind. They grow as other users are cancelled.
-POSSIBLE = -3.0
+# Log odds of a word, which grow as other users are cancelled: from which it is kept in mind,
+# accepted for want of better, accepted at once, and spared the review.
+POSSIBLE, LIKELY, SURE, CERTAIN = -3.0, 5.0, 11.0, 30.0
 
 
 class Words:
-    """The words of one slot.
+    """Words that pass the CRC wait here until their odds suffice. A wrong one blocks its user."""
 
-    Attributes:
-        accepted: The log odds of each accepted message, by its bytes.
-    """
-
-    def __init__(self, codebook: Codebook, joint: JointEstimate) -> None:
+    def __init__(self, codebook: Codebook, joint: JointEstimate, list_size: int) -> None:
         self._codebook, self._joint, layout = codebook, joint, codebook.layout
+        self._lists = (min(SHORT_LIST, list_size), list_size)
         self._nats = (layout.data_bits + layout.crc_bits) * math.log(2)
-        self._waiting = np.zeros((0, layout.index_bits + layout.data_bits), dtype=np.uint8)
+        # No word's log odds exceed the code's redundancy, which is small on a short frame.
+        redundancy = (layout.code_length - layout.data_bits) * math.log(2)
+        self._sure, self._likely = min(SURE, redundancy / 2), min(LIKELY, redundancy / 4)
+        self._waiting = np.zeros((0, layout.payload_bits), dtype=np.uint8)
         self._tried = np.zeros((2, 2**layout.index_bits))
-        self.accepted: dict[bytes, float] = {}
 
-    def messages(self) -> Bits:
-        bits = np.frombuffer(b"".join(self.accepted), dtype=np.uint8)
-        return bits.reshape(-1, self._waiting.shape[1])
-
-    def propose(self, list_size: int, is_long: bool) -> None:
-        """List-decode the candidates that have a chance. All words that pass the CRC then wait."""
+    def read(self, long_list: bool) -> int:
+        """List-decode the candidates that have a chance. Returns how many were accepted."""
         indices, beliefs = self._joint.candidates.indices, self._joint.candidates.beliefs
-        tried = self._tried[int(is_long)]
-        needed = np.maximum(WORTH_TRYING[is_long] * self._nats, NEWS * tried[indices])
+        tried = self._tried[int(long_list)]
+        needed = np.maximum(WORTH_TRYING[long_list] * self._nats, NEWS * tried[indices])
         due = (beliefs.information > needed) & ~beliefs.is_decoded & (beliefs.weights > 0)
         tried[indices[due]] = beliefs.information[due]
-        _, messages = self._codebook.listed(indices[due], beliefs.llrs[due], list_size)
+        _, messages = self._codebook.listed(indices[due], beliefs.llrs[due], self._lists[long_list])
         self._waiting = np.vstack([self._waiting, messages])
+        return self._accept(self._sure)
 
-    def accept(self, least_log_odds: float) -> int:
-        """Fix each candidate's best waiting word, if it has these odds. Returns how many had."""
-        candidates, count = self._joint.candidates, len(self.accepted)
-        rows, messages = self._claims()
-        symbols = self._codebook.symbols(messages)
-        log_odds = self._joint.word_log_odds(rows, symbols)
-        for word in np.argsort(-log_odds, kind="stable"):
-            row = rows[word]
-            if log_odds[word] > least_log_odds and not candidates.beliefs.is_decoded[row]:
-                self.accepted[messages[word].tobytes()] = log_odds[word]
-                self._tried[:, candidates.indices[row]] = 0  # Another user may share the index.
-                candidates.fix(row, symbols[word])
-        self._waiting = messages[(log_odds > POSSIBLE) & ~candidates.beliefs.is_decoded[rows]]
-        return len(self.accepted) - count
+    def accept_likely(self) -> int:
+        return self._accept(self._likely)
 
-    def _claims(self) -> tuple[NDArray[np.int64], Bits]:
-        """The new waiting messages whose index is an open candidate's, and that candidate's row."""
+    def review(self) -> int:
+        """Decode the accepted words again, now that the noise is low. Returns how many changed."""
+        candidates = self._joint.candidates
+        rows = np.flatnonzero(candidates.beliefs.is_decoded & (candidates.log_odds < CERTAIN))
+        before, llrs = candidates.messages[rows], self._joint.channel_llrs(rows)
+        listed, messages = self._codebook.listed(candidates.indices[rows], llrs, self._lists[0])
+        is_rival = self._are_new(messages)
+        candidates.beliefs.is_decoded[rows] = False
+        claims = np.concatenate([rows, rows[listed[is_rival]]])
+        self._settle(claims, np.vstack([before, messages[is_rival]]), self._likely)
+        is_same = (candidates.messages[rows] == before).all(axis=1)
+        return int(np.sum(~(is_same & candidates.beliefs.is_decoded[rows])))
+
+    def _accept(self, least_log_odds: float) -> int:
+        """Of the waiting words, those whose index is still an open candidate's."""
         candidates = self._joint.candidates
         is_open = ~candidates.beliefs.is_decoded
-        row_of = dict(zip(candidates.indices[is_open], np.flatnonzero(is_open), strict=True))
-        indices, _ = split(self._waiting, self._codebook.layout.index_bits)
-        places = {message.tobytes(): place for place, message in enumerate(self._waiting)}
-        kept = [p for key, p in places.items() if key not in self.accepted and indices[p] in row_of]
-        return np.array([row_of[indices[p]] for p in kept], dtype=np.int64), self._waiting[kept]
+        row_of = np.full(self._tried.shape[1], -1)
+        row_of[candidates.indices[is_open]] = np.flatnonzero(is_open)
+        rows = row_of[split(self._waiting, self._codebook.layout.index_bits)[0]]
+        kept = (rows >= 0) & self._are_new(self._waiting)
+        rows, messages = rows[kept], self._waiting[kept]
+        log_odds = self._settle(rows, messages, least_log_odds)
+        self._waiting = messages[(log_odds > POSSIBLE) & ~candidates.beliefs.is_decoded[rows]]
+        return int(np.sum(is_open & candidates.beliefs.is_decoded))
+
+    def _settle(self, rows: NDArray, messages: Bits, least_log_odds: float) -> NDArray:
+        """Give each row the likeliest of its messages, if that has these odds. Returns all odds."""
+        candidates, symbols = self._joint.candidates, self._codebook.symbols(messages)
+        log_odds = self._joint.word_log_odds(rows, symbols)
+        order = best(log_odds, least_log_odds, len(rows))
+        won, firsts = np.unique(rows[order], return_index=True)
+        chosen = order[firsts]
+        candidates.fix(won, symbols[chosen])
+        candidates.messages[won], candidates.log_odds[won] = messages[chosen], log_odds[chosen]
+        self._tried[:, candidates.indices[won]] = 0  # Another user may share the index.
+        return log_odds
+
+    def _are_new(self, messages: Bits) -> NDArray[np.bool_]:
+        """Which messages are neither accepted nor a repeat of an earlier row."""
+        candidates = self._joint.candidates
+        known = {row.tobytes() for row in candidates.messages[candidates.beliefs.is_decoded]}
+        is_new = np.zeros(len(messages), dtype=bool)
+        for row, key in enumerate(map(np.ndarray.tobytes, messages)):
+            is_new[row] = key not in known
+            known.add(key)
+        return is_new
