@@ -3,7 +3,13 @@
 from dataclasses import dataclass
 
 from uraBench import Link
-from urabench_blocks.pilot_access.sizes import MAX_PILOT, MIN_PILOT, fit_code_length, fit_index_bits, require
+from urabench_blocks.pilot_access.sizes import (
+    MAX_PILOT,
+    MIN_PILOT,
+    fit_code_length,
+    fit_index_bits,
+    require,
+)
 
 # The paper's split: 2304 of 3200 uses carry data.
 DATA_SHARE = 0.72

@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 from scipy.special import gammainccinv
 
 from uraBench import Reception
-from urabench_blocks.polar import Bits
 from urabench_blocks.pilot_access.cancellation import Cancellation, power
 from urabench_blocks.pilot_access.indices import join
+from urabench_blocks.polar import Bits
 from urabench_fasura.estimation import estimate_symbols
 from urabench_fasura.layout import Layout
 from urabench_fasura.transmitter import Transmitter

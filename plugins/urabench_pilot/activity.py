@@ -49,6 +49,18 @@ def fit_gains(energy: Any, precision: float, least: Any, antennas: int) -> tuple
 compiled_fit_gains = kernel(fastmath=True)(fit_gains)
 
 
+def independent_share(residual: NDArray) -> float:
+    """tr(C)²/tr(C²)/N for the antennas' covariance C: 1 in white noise, and 1/N under one user.
+
+    A few strong users make an idle pilot's energy vary as if there were this share of the antennas.
+    """
+    length, antennas = residual.shape
+    covariance = (residual.conj().T @ residual).astype(np.complex128)
+    trace = max(float(covariance.trace().real), 1e-30)
+    # Sampling alone adds 1/length to tr(C²)/tr(C)².
+    return 1 / max(antennas * (power(covariance / trace) * antennas**2 - 1 / length), 1)
+
+
 def best(scores: NDArray, above: float, most: int) -> NDArray[np.int64]:
     """Where the highest scores are, highest first."""
     rows = np.flatnonzero(scores > above)

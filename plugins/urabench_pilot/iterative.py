@@ -16,7 +16,6 @@ HEADWAY = 0.01
 PATIENCE = 5
 # Recruiting is costly, so it waits until the receiver is stuck or the noise has fallen by this share.
 CLEARER = 0.06
-TRACE = False
 
 
 class Progress(NamedTuple):
@@ -35,18 +34,18 @@ class IterativeReceiver:
         words = Words(self._codebook, joint, self._list_size)
         rounds = _run(joint, words, self._rounds)
         joint.refine()
-        if words.review():
+        if words.review() + words.dismiss_impostors():
             rounds += _run(joint, words, self._rounds - rounds)
         decoded = joint.candidates[joint.candidates.beliefs.is_decoded]
         return Found(decoded.messages, decoded.log_odds, rounds)
 
 
 def _run(joint: JointEstimate, words: Words, most_rounds: int) -> int:
-    """Cheap steps come first, and costly or risky ones when those stall. Returns the rounds."""
+    """Cheap steps come first, and costly ones when those stall. Returns the rounds."""
     history = [Progress(joint.noise, 0)]
     recruited_at, is_stuck = np.inf, False
     while len(history) <= most_rounds:
-        last = history[-1]
+        last, noise_before = history[-1], joint.noise
         recruits = is_stuck or joint.noise < (1 - CLEARER) * recruited_at
         if recruits:
             recruited_at = joint.noise
@@ -55,17 +54,14 @@ def _run(joint: JointEstimate, words: Words, most_rounds: int) -> int:
         joint.refine()
 
         accepted = words.read(long_list=False)
-        is_slow = joint.noise > (1 - HEADWAY) * last.noise
+        is_slow = abs(joint.noise - noise_before) < HEADWAY * noise_before
         open_users = joint.candidates.open_users()
         if is_slow and accepted <= HEADWAY * open_users:
             accepted += words.read(long_list=True)
-        if is_stuck and not accepted:
-            accepted = words.accept_likely()
 
         history.append(Progress(min(joint.noise, last.noise), last.words + accepted))
-        if TRACE: print(len(history), joint.noise, len(joint.candidates.indices), round(open_users), history[-1].words, recruits, is_slow)
-        was_stuck, is_stuck = is_stuck, is_slow and not accepted
-        if (was_stuck and is_stuck) or _is_crawling(history, open_users):
+        is_stuck = is_slow and not accepted
+        if (is_stuck and recruits) or _is_crawling(history, open_users):
             break
     return len(history) - 1
 
@@ -76,4 +72,4 @@ def _is_crawling(history: list[Progress], open_users: float) -> bool:
         return False
     then, now = history[-1 - PATIENCE], history[-1]
     is_slow = now.noise > (1 - HEADWAY) * then.noise
-    return is_slow and now.words - then.words < HEADWAY * open_users
+    return is_slow and now.words - then.words <= HEADWAY * open_users

@@ -22,6 +22,11 @@ from urabench_pilot.sweep import MIN_LOG_ODDS, Beliefs, Evidence, examine, sweep
 SCREENING_LOG_ODDS = -7.0
 SCREENING_PASSES = 4
 MOST_SCREENED = 1000
+# Prior log odds that no score makes up for.
+NEVER = -1e30
+# The cautious test of a word trusts no LLR beyond this, and is charged these nats for each bit.
+CAUTIOUS_LLR = 4.0
+HANDICAP = 0.08
 # A place's measured power overrules the predicted one beyond this many standard deviations.
 SURPRISE = 3.5
 
@@ -59,7 +64,9 @@ class JointEstimate:
         powers = np.vecdot(beliefs.gains, beliefs.gains).real / self._antennas
         absorbed = beliefs.weights @ (beliefs.variances + (1 - beliefs.weights) * powers)
         self._pilot_residual *= min(float(absorbed) / self._pilot_noise, 1)
-        self._pilot_residual += self._pilot_samples - candidates.pilots.T @ candidates.subtracted_gains()
+        self._pilot_residual += (
+            self._pilot_samples - candidates.pilots.T @ candidates.subtracted_gains()
+        )
         self._measure_noise(following + rest)
 
     def recruit(self) -> None:
@@ -73,9 +80,18 @@ class JointEstimate:
         )
         # A decoded index stays eligible, as two users may have picked it.
         scores[kept.indices[~kept.beliefs.is_decoded] // self._layout.slots] = -np.inf
-        rows = activity.best(scores, SCREENING_LOG_ODDS - self._log_odds, MOST_SCREENED)
+        # Under a few strong users, idle pilots score high, and would go on to claim their symbols.
+        trust = activity.independent_share(self._pilot_residual)
+        rows = activity.best(scores, SCREENING_LOG_ODDS - self._log_odds / trust, MOST_SCREENED)
         new = Candidates.unknown(self._codebook, indices[rows], self._antennas)
         self.candidates = kept + self._screen(new)
+
+    def dismiss(self, is_dismissed: NDArray[np.bool_]) -> None:
+        """Give these open candidates' estimates back to the residual, and forget them."""
+        leaving = self.candidates[is_dismissed]
+        sweep(leaving.beliefs, self._evidence(leaving), NEVER)
+        self.candidates = self.candidates[~is_dismissed]
+        self.refine()
 
     def channel_llrs(self, rows: NDArray) -> NDArray[np.float32]:
         """What the samples say of these rows' bits, even if they are decoded."""
@@ -96,7 +112,10 @@ class JointEstimate:
         examine(any_word.beliefs, seen)
         examine(this_word.beliefs, seen)
         rivals = np.logaddexp(any_word.beliefs.scores, -self._log_odds)
-        return this_word.beliefs.scores - self._layout.data_bits * np.log(2) - rivals
+        ratios = np.maximum(
+            this_word.beliefs.scores - rivals, _cautious_ratios(any_word.beliefs.llrs, symbols)
+        )
+        return ratios - self._layout.data_bits * np.log(2)
 
     def _screen(self, new: Candidates) -> Candidates:
         """A weak pilot lets many idle indices through. Passes over their data weed them out."""
@@ -115,7 +134,9 @@ class JointEstimate:
             alive = activity.best(hopes, SCREENING_LOG_ODDS, len(rows))
             rows, beliefs = rows[alive], Beliefs(*(values[alive] for values in beliefs))
             seen = seen._replace(pilots=seen.pilots[alive], least_powers=seen.least_powers[alive])
-        return replace(new[rows], beliefs=beliefs)[beliefs.scores + self._log_odds > MIN_LOG_ODDS]
+        # The best goes first: where places overlap, the first in a sweep claims a user's symbols.
+        admitted = activity.best(beliefs.scores + self._log_odds, MIN_LOG_ODDS, len(rows))
+        return replace(new[rows], beliefs=beliefs)[admitted]
 
     def _measure_noise(self, variances: NDArray) -> None:
         """τ is the variance of the estimates at each place, plus one level that fits the rest."""
@@ -138,3 +159,13 @@ class JointEstimate:
         pilots += self._pilot_precision * candidates.subtracted_gains()
         least = self._least_powers(candidates.indices)
         return Evidence(pilots, self._pilot_precision, self._residual, self._precisions, least)
+
+
+def _cautious_ratios(llrs: NDArray, symbols: NDArray[np.complex64]) -> NDArray[np.float64]:
+    """ln P(word)/P(a random word), from clipped LLRs [M, code_length].
+
+    Where users share a direction or an index, some LLRs are large and wrong, and the model would
+    reject the right word. A random word rarely passes this test, whatever the LLRs are worth.
+    """
+    agreements = llrs.clip(-CAUTIOUS_LLR, CAUTIOUS_LLR) * np.sign(symbols.view(np.float32))
+    return (np.log(2) - HANDICAP - np.log1p(np.exp(-agreements))).sum(axis=1)

@@ -111,7 +111,9 @@ class Layout:
             )
 
         if pilot_share is None:
-            pilot_share = pilot_length / (pilot_length + code_length // 2) if dense else PILOT_ENERGY
+            pilot_share = (
+                pilot_length / (pilot_length + code_length // 2) if dense else PILOT_ENERGY
+            )
         if not 0 < pilot_share < 1:
             raise ValueError(f"pilot_share must lie between 0 and 1, not {pilot_share!r}")
         levels = _checked_levels(power_levels, 2**index_bits // slots)

@@ -3,22 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve
-from scipy.special import expit
 
-from urabench_blocks.pilot_access.cancellation import MIN_RIDGE, Cancellation, power
+from urabench_blocks.pilot_access.cancellation import MIN_RIDGE, Cancellation
 from urabench_blocks.polar import Bits
 from urabench_pilot import activity
-from urabench_pilot.codebook import Codebook, Indices
+from urabench_pilot.codebook import Codebook
+from urabench_pilot.mmv_amp import detect
 from urabench_pilot.receiver import Found
 from urabench_pilot.transmitter import Transmitter
 
-AMP_ITERATIONS = 20
-# AMP has settled once an iteration changes the noise by less than this share.
-SETTLED = 0.002
-# Below these log odds of being in use, an index's estimate is rounded to zero.
-NEGLIGIBLE_LOG_ODDS = -6.0
-# From these it is decoded. They are low, because the CRC rejects an idle index.
-DETECTED_LOG_ODDS = -3.0
 # Share of the SNR that Shannon's limit asks for, below which a word is not worth decoding.
 HOPELESS_SNR = 0.5
 QUICK_LIST = 4
@@ -54,7 +47,7 @@ class PublishedReceiver:
         data = samples[layout.pilot_length :] / layout.symbol_power**0.5
         pilot_noise = noise_variance / layout.pilot_power
         log_odds = activity.prior_log_odds(layout, samples, noise_variance)
-        indices, powers = self._detect(slot, pilot, pilot_noise, log_odds)
+        indices, powers = detect(self._codebook, slot, pilot, pilot_noise, log_odds)
         if not len(indices):
             return np.zeros((0, layout.payload_bits), dtype=np.uint8)
         gains = estimate_gains(self._codebook.pilots(indices), powers, pilot, pilot_noise)
@@ -68,43 +61,6 @@ class PublishedReceiver:
             found.append(messages)
             due = np.delete(due, rows)
         return np.concatenate(found)
-
-    def _detect(
-        self, slot: int, samples: NDArray, noise_variance: float, log_odds: float
-    ) -> tuple[Indices, NDArray]:
-        """MMV-AMP with a Bernoulli-Gaussian prior. Returns indices, and the powers expected of them."""
-        codebook, layout = self._codebook, self._layout
-        (length, antennas), indices = samples.shape, codebook.indices(slot)
-        residual, last_noise = samples, np.inf
-        rows, gains = indices[:0], np.zeros((0, antennas), dtype=np.complex64)
-        for _ in range(AMP_ITERATIONS):
-            noise = max(power(residual), noise_variance)
-            if abs(last_noise - noise) < SETTLED * noise:
-                break
-            last_noise, precision = noise, length / noise
-            least = activity.least_powers(
-                layout, codebook.levels[indices], noise * layout.pilot_power, antennas
-            )
-            # Where the estimate is zero, the evidence is a matched filter, and its energy suffices.
-            energies = codebook.pilot_energies(residual, slot) * (precision / noise)
-            _, scores = activity.fit_gains(energies, precision, least, antennas)
-            scores[rows] = -np.inf
-            new = activity.best(scores, NEGLIGIBLE_LOG_ODDS - log_odds, 2 * length)
-            rows = np.concatenate([rows, new])
-            pilots = codebook.pilots(indices[rows])
-            evidence = (pilots @ residual.conj()).conj() / noise
-            evidence[: len(gains)] += precision * gains
-
-            energies = np.vecdot(evidence, evidence).real
-            variances, scores = activity.fit_gains(energies, precision, least[rows], antennas)
-            kept = activity.best(scores, NEGLIGIBLE_LOG_ODDS - log_odds, 3 * length)
-            rows, variances, odds = rows[kept], variances[kept], scores[kept] + log_odds
-            weights, powers = expit(odds), variances**2 * energies[kept] / antennas
-            gains = (weights * variances).astype(np.float32)[:, None] * evidence[kept]
-            absorbed = float(weights @ (variances + (1 - weights) * powers))
-            residual = samples - pilots[kept].T @ gains + min(absorbed / noise, 1) * residual
-        detected = activity.best(odds, DETECTED_LOG_ODDS, layout.slot_uses)
-        return indices[rows[detected]], (weights * (powers + variances))[detected]
 
 
 def estimate_gains(pilots: NDArray, powers: NDArray, samples: NDArray, noise: float) -> NDArray:

@@ -38,7 +38,8 @@ def build(
             "iterative" is ours: it estimates activity, gains and symbols jointly.
         index_bits: Message bits that pick the slot, pilot, places and power level, from 1 to 20.
             By default 16, or fewer for a short message or frame.
-        crc_bits: Length of the CRC: 4, 6, 8, 10, 12, 14, 16 or 24. By default 8; published, 16.
+        crc_bits: Length of the CRC: 4, 6, 8, 10, 12, 14, 16 or 24. By default 8, or 12 above 128
+            payload bits; published, 16.
         code_length: Length of the polar code, a power of two. If its symbols do not fill the slot,
             the index picks their places (ODMA). By default twice the shortest code that
             holds the bits, where that fits; published, the longest that fits.
@@ -57,7 +58,8 @@ def build(
     if receiver not in ("iterative", "published"):
         raise ValueError(f'receiver must be "iterative" or "published", not {receiver!r}')
     is_published = receiver == "published"
-    usual_crc, usual_list, usual_rounds = (16, 32, 1) if is_published else (8, 256, 300)
+    short_crc = 8 if link.payload_bits <= 128 else 12
+    usual_crc, usual_list, usual_rounds = (16, 32, 1) if is_published else (short_crc, 256, 300)
     layout = Layout.fit(
         link,
         dense=is_published,
@@ -97,7 +99,9 @@ def build(
             Fact("slots", slots),
             Fact("pilot length", layout.pilot_length),
             Fact("pilot's share of the energy", round(layout.pilot_share, 3)),
-            Fact("polar code", f"({layout.code_length}, {layout.data_bits} + {layout.crc_bits} CRC)"),
+            Fact(
+                "polar code", f"({layout.code_length}, {layout.data_bits} + {layout.crc_bits} CRC)"
+            ),
             Fact("places for the symbols", layout.data_uses),
         ),
         sources=sources,

@@ -14,15 +14,17 @@ from urabench_pilot.joint import JointEstimate
 SHORT_LIST = 32
 # For the short and the long list, the share of a word's bits that its LLRs must carry to be tried.
 WORTH_TRYING = (0.88, 0.72)
+# LLRs that carry a word's bits and this share of its parity bits should have been decoded.
+CLEAR = 0.3
 # A word is tried again with the same list once its information has grown by this factor.
 NEWS = 1.05
 # Log odds of a word, which grow as other users are cancelled: from which it is kept in mind,
-# accepted for want of better, accepted at once, and spared the review.
-POSSIBLE, LIKELY, SURE, CERTAIN = -3.0, 5.0, 11.0, 30.0
+# accepted, and spared the review. Accepting early speeds up cancellation, and the review mends it.
+POSSIBLE, LIKELY, CERTAIN = -3.0, 3.0, 30.0
 
 
 class Words:
-    """Words that pass the CRC wait here until their odds suffice. A wrong one blocks its user."""
+    """Words that pass the CRC wait here until their odds suffice."""
 
     def __init__(self, codebook: Codebook, joint: JointEstimate, list_size: int) -> None:
         self._codebook, self._joint, layout = codebook, joint, codebook.layout
@@ -30,7 +32,8 @@ class Words:
         self._nats = (layout.data_bits + layout.crc_bits) * math.log(2)
         # No word's log odds exceed the code's redundancy, which is small on a short frame.
         redundancy = (layout.code_length - layout.data_bits) * math.log(2)
-        self._sure, self._likely = min(SURE, redundancy / 2), min(LIKELY, redundancy / 4)
+        self._likely = min(LIKELY, redundancy / 4)
+        self._clear = self._nats + CLEAR * (layout.code_length * math.log(2) - self._nats)
         self._waiting = np.zeros((0, layout.payload_bits), dtype=np.uint8)
         self._tried = np.zeros((2, 2**layout.index_bits))
 
@@ -43,10 +46,7 @@ class Words:
         tried[indices[due]] = beliefs.information[due]
         _, messages = self._codebook.listed(indices[due], beliefs.llrs[due], self._lists[long_list])
         self._waiting = np.vstack([self._waiting, messages])
-        return self._accept(self._sure)
-
-    def accept_likely(self) -> int:
-        return self._accept(self._likely)
+        return self._accept()
 
     def review(self) -> int:
         """Decode the accepted words again, now that the noise is low. Returns how many changed."""
@@ -57,11 +57,23 @@ class Words:
         is_rival = self._are_new(messages)
         candidates.beliefs.is_decoded[rows] = False
         claims = np.concatenate([rows, rows[listed[is_rival]]])
-        self._settle(claims, np.vstack([before, messages[is_rival]]), self._likely)
+        self._settle(claims, np.vstack([before, messages[is_rival]]))
         is_same = (candidates.messages[rows] == before).all(axis=1)
         return int(np.sum(~(is_same & candidates.beliefs.is_decoded[rows])))
 
-    def _accept(self, least_log_odds: float) -> int:
+    def dismiss_impostors(self) -> int:
+        """Forget the candidates whose clear symbols form no word. Returns how many there were.
+
+        Such an index has claimed the symbols of another, which may be found once it is gone.
+        """
+        beliefs = self._joint.candidates.beliefs
+        is_impostor = ~beliefs.is_decoded & (beliefs.information > self._clear)
+        if is_impostor.any():
+            self._tried[:, self._joint.candidates.indices[is_impostor]] = 0
+            self._joint.dismiss(is_impostor)
+        return int(is_impostor.sum())
+
+    def _accept(self) -> int:
         """Of the waiting words, those whose index is still an open candidate's."""
         candidates = self._joint.candidates
         is_open = ~candidates.beliefs.is_decoded
@@ -70,15 +82,15 @@ class Words:
         rows = row_of[split(self._waiting, self._codebook.layout.index_bits)[0]]
         kept = (rows >= 0) & self._are_new(self._waiting)
         rows, messages = rows[kept], self._waiting[kept]
-        log_odds = self._settle(rows, messages, least_log_odds)
+        log_odds = self._settle(rows, messages)
         self._waiting = messages[(log_odds > POSSIBLE) & ~candidates.beliefs.is_decoded[rows]]
         return int(np.sum(is_open & candidates.beliefs.is_decoded))
 
-    def _settle(self, rows: NDArray, messages: Bits, least_log_odds: float) -> NDArray:
-        """Give each row the likeliest of its messages, if that has these odds. Returns all odds."""
+    def _settle(self, rows: NDArray, messages: Bits) -> NDArray:
+        """Give each row the likeliest of its messages, if that is likely enough. Returns all odds."""
         candidates, symbols = self._joint.candidates, self._codebook.symbols(messages)
         log_odds = self._joint.word_log_odds(rows, symbols)
-        order = best(log_odds, least_log_odds, len(rows))
+        order = best(log_odds, self._likely, len(rows))
         won, firsts = np.unique(rows[order], return_index=True)
         chosen = order[firsts]
         candidates.fix(won, symbols[chosen])
