@@ -34,7 +34,7 @@ class SoftSymbols:
 
 @dataclass(frozen=True)
 class Beliefs:
-    """Posterior means of the gains [M, N] and symbols [M, symbols], and the gains' variances [M]."""
+    """Posterior means of gains [M, N] and symbols [M, symbols], and the gains' variances [M]."""
 
     gains: NDArray[np.complex64]
     symbols: NDArray[np.complex64]

@@ -1,4 +1,4 @@
-"""Whether an index is in use, judged from evidence = precision·h + CN(0, precision) about its gains."""
+"""Whether an index is in use, from evidence on its gains h: precision·h + CN(0, precision)."""
 
 import math
 from typing import Any

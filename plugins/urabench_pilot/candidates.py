@@ -17,7 +17,7 @@ class Candidates:
     """A table of M rows. Indexing with an array copies those rows, and + joins two tables.
 
     Attributes:
-        indices: [M]. One may recur, but only once in a row that is not decoded.
+        indices: [M]. One recurs if several users have picked it.
         pilots: [M, pilot_length].
         messages: [M, B], of the decoded rows.
         log_odds: [M], that those messages are right.

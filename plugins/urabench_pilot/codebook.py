@@ -54,7 +54,7 @@ class Codebook:
         return (parts * np.float32(0.5**0.5)).view(np.complex64)
 
     def listed(self, indices: Indices, llrs: NDArray, list_size: int) -> tuple[Indices, Bits]:
-        """List-decode LLRs [M, code_length]. Returns each message that passes the CRC, and its row."""
+        """LLRs [M, code_length] -> the row and message of each listed word that passes the CRC."""
         found = [(indices[:0], np.zeros((0, self.layout.data_bits), dtype=np.uint8))]
         batch = max(1, 2**22 // (list_size * self.code.polar.dimension))  # It bounds the memory.
         for start in range(0, len(indices), batch):

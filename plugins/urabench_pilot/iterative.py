@@ -14,7 +14,7 @@ from urabench_pilot.words import Words
 HEADWAY = 0.01
 # Rounds that may pass without headway.
 PATIENCE = 5
-# Recruiting is costly, so it waits until the receiver is stuck or the noise has fallen by this share.
+# Recruiting is costly, so it waits for a stall, or for the noise to fall by this share.
 CLEARER = 0.06
 
 
@@ -33,7 +33,7 @@ class IterativeReceiver:
         joint = JointEstimate(self._codebook, slot, samples, noise_variance)
         words = Words(self._codebook, joint, self._list_size)
         rounds = _run(joint, words, self._rounds)
-        joint.refine()
+        joint.refine()  # The review needs the last words subtracted.
         if words.review() + words.dismiss_impostors():
             rounds += _run(joint, words, self._rounds - rounds)
         decoded = joint.candidates[joint.candidates.beliefs.is_decoded]

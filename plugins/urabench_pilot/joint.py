@@ -32,7 +32,12 @@ SURPRISE = 3.5
 
 
 class JointEstimate:
-    """Both parts of the samples are divided by their amplitude, so that signals have unit modulus."""
+    """Pilot and data samples are each divided by their amplitude, which leaves unit modulus.
+
+    Attributes:
+        candidates: Decoded users too, as their gains go on improving.
+        noise: The white noise in which a codeword would be as clear as it is in the residual.
+    """
 
     def __init__(
         self, codebook: Codebook, slot: int, samples: NDArray, noise_variance: float
@@ -132,7 +137,7 @@ class JointEstimate:
             # A score climbs to its limit, so it is granted its last rise once more.
             hopes = beliefs.scores + np.maximum(beliefs.scores - before, 0) + self._log_odds
             alive = activity.best(hopes, SCREENING_LOG_ODDS, len(rows))
-            rows, beliefs = rows[alive], Beliefs(*(values[alive] for values in beliefs))
+            rows, beliefs = rows[alive], Beliefs._make(values[alive] for values in beliefs)
             seen = seen._replace(pilots=seen.pilots[alive], least_powers=seen.least_powers[alive])
         # The best goes first: where places overlap, the first in a sweep claims a user's symbols.
         admitted = activity.best(beliefs.scores + self._log_odds, MIN_LOG_ODDS, len(rows))

@@ -14,7 +14,10 @@ from urabench_pilot.transmitter import Transmitter
 
 # Share of the SNR that Shannon's limit asks for, below which a word is not worth decoding.
 HOPELESS_SNR = 0.5
+# Most words need no longer list than this, so it is tried first.
 QUICK_LIST = 4
+# Users that are combined at once. It bounds the memory on a long frame.
+BATCH = 256
 
 
 class PublishedReceiver:
@@ -76,10 +79,14 @@ def combine(samples: NDArray, places: NDArray, gains: NDArray) -> tuple[NDArray,
     All that a place holds beside the user's estimated part counts as noise: other users, and the
     error of its own gains.
     """
-    combined = np.take_along_axis(gains.conj() @ samples.T, places, axis=1)
+    combined = np.empty(places.shape, dtype=np.complex64)
+    for start in range(0, len(gains), BATCH):
+        part = slice(start, start + BATCH)
+        combined[part] = np.take_along_axis(gains[part].conj() @ samples.T, places[part], axis=1)
     energies = np.vecdot(gains, gains).real[:, None]
     totals = np.vecdot(samples, samples).real
     if places.shape[1] == len(samples):  # Every place then has the same users.
         totals[:] = totals.mean()
+    # In little noise the difference is mostly error, and could be negative.
     noises = np.maximum(totals[places] - energies, 0.1 * totals.mean()) / samples.shape[1]
     return (8**0.5 * combined / noises).view(np.float32), (energies / noises).mean(axis=1)

@@ -18,7 +18,7 @@ from urabench_pilot.rows import add_two, correlate, project, unpack
 ROOT_2 = np.float32(2**0.5)
 # A candidate that is less likely than this to be in use counts as idle.
 MIN_LOG_ODDS = -4.0
-# At these its weight rounds to 1.
+# From these log odds its weight rounds to 1.
 SURE_LOG_ODDS = 40.0
 
 
@@ -78,6 +78,7 @@ def soften(llrs: NDArray, parts: NDArray) -> float:
     """Sets parts to tanh(LLR/2)/√2, and returns Σ (ln 2 − entropy) of the bits.
 
     Both are rational approximations, because calls of tanh and log would not be vectorised.
+    The mean is Padé's tanh(LLR/4), doubled. The information is a fit, within 0.003 nats a bit.
     """
     single, total = np.float32, np.float32(0)
     for i in range(len(llrs)):
@@ -91,7 +92,7 @@ def soften(llrs: NDArray, parts: NDArray) -> float:
         m = mean * mean
         excess = (single(0.10397) - single(0.0798) * m) / (single(1) - single(0.87456) * m)
         total += m * (single(0.5) + m * excess)
-    return total
+    return float(total)
 
 
 @kernel(fastmath=True)

@@ -87,7 +87,7 @@ class Words:
         return int(np.sum(is_open & candidates.beliefs.is_decoded))
 
     def _settle(self, rows: NDArray, messages: Bits) -> NDArray:
-        """Give each row the likeliest of its messages, if that is likely enough. Returns all odds."""
+        """Give each row its likeliest message, if that is likely enough. Returns all log odds."""
         candidates, symbols = self._joint.candidates, self._codebook.symbols(messages)
         log_odds = self._joint.word_log_odds(rows, symbols)
         order = best(log_odds, self._likely, len(rows))

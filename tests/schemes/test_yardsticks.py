@@ -5,9 +5,10 @@ import urabench_ccs
 import urabench_fasura
 from support import PAPER_LINK, all_words, error_rates, gaussian
 from uraBench import Frame, Link
+from urabench_blocks.pilot_access.pilots import Pilots
 from urabench_ccs.ring import RingCode
 from urabench_ccs.sensing import SensingMatrix
-from urabench_blocks.pilot_access.pilots import Pilots
+from urabench_channels import rayleigh
 
 fasura, ccs_amp = urabench_fasura.build, urabench_ccs.build
 FADING = Link(payload_bits=100, channel_uses=3200, antennas=50)
@@ -34,6 +35,15 @@ def test_meets_the_published_figures(build, link, users, ebn0_db, frames):
 )
 def test_unknown_number_of_users(build, link, users):
     assert error_rates(build(link), link, users, 8, 4, known_users=False).sum() <= 0.05
+
+
+def test_fasura_records_its_rounds_and_names_its_source():
+    link = Link(60, 600, 8)
+    scheme = fasura(link)
+    reception = Frame(link, 1, 20).receive(scheme, rayleigh(link))
+    assert len(scheme.decoder.decode(reception, np.random.default_rng(0))) == 1
+    assert reception.records == {"rounds": 1}
+    assert "Gkagkos" in scheme.sources[0]
 
 
 def test_fasura_has_the_standard_layout():
