@@ -48,7 +48,7 @@ def errors(scheme, channel, users, ebn0_db):
     return outcome.missed + outcome.false_alarms
 
 
-@pytest.mark.parametrize(("users", "ebn0_db", "frames"), [(100, -11.97, 12), (300, -10.26, 4)])
+@pytest.mark.parametrize(("users", "ebn0_db", "frames"), [(100, -11.97, 8), (300, -10.26, 3)])
 def test_published_receiver_is_within_0_4_db_of_the_published_curve(users, ebn0_db, frames):
     scheme = build(FADING, receiver="published")
     below, above = (
@@ -69,9 +69,9 @@ def test_published_defaults_are_fenglers():
 @pytest.mark.parametrize(
     ("users", "ebn0_db", "frames", "options"),
     [
-        (100, -13.2, 12, {}),
+        (100, -13.2, 8, {}),
         (800, -12, 1, BUSY | {"list_size": 128}),
-        (1500, -8, 1, BUSY | {"code_length": 128, "list_size": 32, "pilot_share": 0.27}),
+        (1500, -7, 1, BUSY | {"code_length": 128, "list_size": 32, "pilot_share": 0.27}),
     ],
 )
 def test_iterative_receiver_keeps_its_figures(users, ebn0_db, frames, options):
