@@ -40,6 +40,11 @@ class Freezer:
         weakref.finalize(freezer, _remove, folder, os.getpid())
         return freezer
 
+    @property
+    def started(self) -> float:
+        """When the run began, in seconds since the epoch."""
+        return self._started / 1e9
+
     def read(self, path: str) -> bytes:
         """The frozen content: or MISSING, or the digest of a file that is too large to copy."""
         if self._is_released(path):
