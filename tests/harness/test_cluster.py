@@ -1,93 +1,335 @@
 """A real Dask scheduler and real worker processes, on loopback."""
 
+import asyncio
+import json
 import os
 import shutil
+import signal
+import socket
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
 import pytest
 
-from support import bpsk, counts, run, toy_scenario, urabench, wait_until, write_scenario
+import uraBench
+from support import (
+    counts,
+    run,
+    start_urabench,
+    toy_scenario,
+    urabench,
+    wait_until,
+    write_scenario,
+)
+from uraBench.cluster import connection, executor, persistence
+from uraBench.simulation.sandbox import KEEP_MEMORY
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+ONE_POINT = {"active_users": 4, "ebn0_db": 4}
+PLUGIN = """
+import os, signal, time
+from pathlib import Path
+import numpy as np
+from toys import Bpsk
+from uraBench import Scheme
+
+HERE = Path(__file__).parent
+
+class Toy(Bpsk):
+    def decode(self, reception, rng):
+        words = super().decode(reception, rng)
+        is_high = reception.noise_variance < self.link.noise_variance(5)
+        {}
+        return words
+
+def build(link):
+    return Scheme(Toy(link), Toy(link), coordinated=True)
+"""
+
+
+def doing(statement, **tables):
+    """BPSK whose decoder runs a statement. Schemes are checked at 4 dB, and `is_high` at 6."""
+    Path("mine.py").write_text(PLUGIN.format(statement), "utf-8")
+    return toy_scenario({"name": "BPSK", "plugin": "mine.py"}, **tables)
+
+
+def remotely(scenario, client, out="remote"):
+    return run(scenario, out, workers=None, client=client)
+
+
+def is_gone(pid):
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+def hung_frame():
+    wait_until(lambda: Path("hung").exists() and Path("hung").read_text())
+    return int(Path("hung").read_text())
+
+
+HANG = 'if is_high: (HERE / "hung").write_text(str(os.getpid())); time.sleep(600)'
+
+
+@pytest.fixture(autouse=True)
+def short_waits(monkeypatch):
+    monkeypatch.setattr(persistence, "CALM_SECONDS", 0.05)
+    monkeypatch.setattr(connection, "POLL_SECONDS", 0.1)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def environment():
+    """A nanny changes that of the process which starts it."""
+    earlier = dict(os.environ)
+    yield
+    os.environ.clear()
+    os.environ.update(earlier)
+
+
+@pytest.fixture(scope="module")
+def shared(environment):
+    """The client of one worker under a nanny. Dask gives up on a task at its first lost worker."""
+    settings = {
+        "n_workers": 1,
+        "threads_per_worker": 1,
+        "scheduler_kwargs": {"allowed_failures": 0},
+    }
+    with (
+        distributed.LocalCluster(**settings, **LOOPBACK) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
 
 
 @pytest.fixture
-def cluster(folder):
-    """The client, and a function that starts a worker in a folder without our files."""
-    workers = []
+def start(folder):
+    """Starts a Dask program, in a folder without our files."""
+    processes = []
 
-    def start_worker(**environment):
-        home = folder / f"node{len(workers)}"
-        home.mkdir()
-        command = [sys.executable, "-m", "distributed.cli.dask_worker", local.scheduler_address]
-        command += ["--nthreads=1", "--no-nanny", "--no-dashboard", "--host=127.0.0.1"]
-        workers.append(subprocess.Popen(command, cwd=home, env=os.environ | environment))
-        return workers[-1]
+    def start_program(program, *arguments, prelude="", **variables):
+        (home := folder / f"node{len(processes)}").mkdir()
+        code = f"{prelude}\nfrom distributed.cli.dask_{program} import main; main()"
+        command = [sys.executable, "-c", code, "--no-dashboard", "--host=127.0.0.1", *arguments]
+        command += ["--dashboard-address=127.0.0.1:0"]
+        command += ["--nthreads=1", "--no-nanny"] if program == "worker" else []
+        processes.append(subprocess.Popen(command, cwd=home, env=os.environ | variables))
+        return processes[-1]
 
-    settings = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(**settings) as local, distributed.Client(local) as client:
-        yield client, start_worker
-        for worker in workers:
-            worker.kill()
-            worker.wait()
-
-
-def test_a_worker_killed_in_mid_run_changes_no_count(cluster, folder):
-    client, start_worker = cluster
-    victim = start_worker(TOY_LOG=str(folder / "victim-built"))
-    start_worker()
-    client.wait_for_workers(2, timeout=60)
-    busy_when_killed = []
-
-    def kill_at_work():
-        wait_until(lambda: Path("victim-built").exists() and len(client.processing()) == 2)
-        wait_until(lambda: all(client.processing().values()))
-        busy_when_killed.extend(psutil.Process(victim.pid).children())
-        victim.kill()
-
-    killer = threading.Thread(target=kill_at_work)
-    killer.start()
-    stop = {"frames": 200}
-    remote = run(toy_scenario(bpsk(seconds=0.01), stop=stop), "remote", workers=None, client=client)
-    killer.join()
-    assert busy_when_killed and remote.ok
-    assert counts(remote) == counts(run(toy_scenario(stop=stop), "local"))
+    yield start_program
+    for process in processes:
+        process.kill()
+        process.wait()
 
 
-def test_a_worker_with_other_plugin_code_is_refused(cluster, folder):
+@pytest.fixture
+def empty():
+    """A scheduler without workers."""
+    with distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster:
+        yield cluster
+
+
+def test_a_nanny_changes_neither_hashes_nor_malloc_and_prints_arrive(shared, folder, capfd):
+    scenario = doing(
+        'words[0] ^= hash(words.tobytes()) % 2; print("trim", os.getenv("MALLOC_TRIM_THRESHOLD_"))'
+    )
+    remote = remotely(scenario, shared)
+    assert f"trim {KEEP_MEMORY['MALLOC_TRIM_THRESHOLD_']}" in capfd.readouterr().err
+    assert os.environ["PYTHONHASHSEED"] != "0", "the nanny has been here too"
+    assert remote.ok and counts(remote) == counts(run(scenario, "local"))
+    assert not any(shared.get_metadata("urabench").values())
+
+
+def test_an_edit_before_a_worker_gets_the_plugin_changes_nothing(shared, folder, monkeypatch):
+    scenario, submit = doing("pass"), executor.DaskExecutor.submit
+    expected = counts(run(scenario, "local"))
+
+    def edit_first(self, batch):
+        doing("words ^= 1")
+        submit(self, batch)
+
+    monkeypatch.setattr(executor.DaskExecutor, "submit", edit_first)
+    assert counts(remotely(scenario, shared)) == expected
+
+
+def test_a_factory_that_is_an_object_travels(shared, folder):
+    def build(link):
+        return __import__("toys").bpsk(link)
+
+    remote = remotely(toy_scenario({"name": "BPSK", "plugin": build}), shared)
+    assert remote.ok and remote.table["frames"].tolist() == [50, 50]
+
+
+def test_a_slow_fetch_is_waited_for(shared, folder, monkeypatch):
+    handlers, delays = shared.cluster.scheduler.handlers, [2.5]
+    gather = handlers["gather"]
+
+    async def slowly(keys, **settings):
+        await asyncio.sleep(delays.pop() if delays else 0)
+        return await gather(keys, **settings)
+
+    asked, ask = [], connection.Connection.ask
+    monkeypatch.setitem(handlers, "gather", slowly)
+    monkeypatch.setattr(connection.Connection, "ask", lambda s, r: asked.append(r) or ask(s, r))
+    assert remotely(toy_scenario(sweep=ONE_POINT), shared).ok
+    assert not delays and len(asked) == len(set(asked))
+
+
+def test_a_failed_point_withdraws_its_waiting_batches(shared, folder):
+    statement = (
+        'log = HERE / "frames"; is_high and print(file=log.open("a")); is_high and time.sleep(0.1); '
+        "assert not is_high or log.stat().st_size < 6"
+    )
+    results = remotely(doing(statement, stop={"frames": 500}), shared)
+    assert len(results.failures) == 1
+    assert Path("frames").stat().st_size < 40  # Of 50 batches, which would each try two frames.
+
+
+def test_a_killed_client_leaves_no_hung_frame(shared, folder):
+    client = start_urabench(
+        "run", write_scenario(doing(HANG)), "--scheduler", shared.scheduler.address
+    )
+    try:
+        frame = hung_frame()
+    finally:
+        client.kill()
+        client.communicate()
+    wait_until(lambda: is_gone(frame))
+    assert shared.submit(abs, -1).result(timeout=60) == 1  # On the worker's only thread.
+
+
+def test_a_sandbox_that_is_killed_just_before_its_worker_fails_no_point(shared, folder):
+    statement = (
+        'if is_high and not (HERE / "once").exists(): '
+        '(HERE / "once").touch(); os.kill(os.getpid(), signal.SIGKILL)'
+    )
+    assert remotely(doing(statement), shared).ok and Path("once").exists()
+
+
+def test_only_the_point_that_kills_its_workers_fails(shared, folder, monkeypatch):
+    monkeypatch.setattr(persistence, "FATAL_LOSSES", 1)
+    statement = "if is_high: __import__('psutil').Process().parents()[1].kill(); time.sleep(600)"
+    results = remotely(doing(statement, stop={"frames": 1}), shared)
+    assert results.table.set_index("ebn0_db")["status"].to_dict() == {4: "complete", 6: "failed"}
+    assert "every Dask worker that ran it died" in str(results.failures)
+
+
+def test_workers_that_reach_their_wall_time_change_no_count(shared, folder):
+    expected = counts(run(toy_scenario(), "local"))
+    scenario = doing(
+        'if is_high and not (HERE / "last").exists(): '
+        '(HERE / "hung").write_text(str(os.getpid())); time.sleep(600)'
+    )
+    with ThreadPoolExecutor(1) as thread:
+        results = thread.submit(remotely, scenario, shared)
+        for number, then in ((signal.SIGTERM, "first"), (signal.SIGKILL, "last")):
+            worker = psutil.Process(hung_frame()).parents()[1]
+            Path("hung").unlink()
+            Path(then).touch()
+            worker.send_signal(number)
+        assert results.result().ok and counts(results.result()) == expected
+
+
+def test_an_adaptive_cluster_grows_from_nothing(folder):
+    settings = {"n_workers": 0, "threads_per_worker": 1, "processes": False, "protocol": "tcp"}
+    scenario = doing(
+        'time.sleep(0 if (HERE / "grown").exists() else 0.05)',
+        sweep=ONE_POINT,
+        stop={"frames": 1000},
+    )
+    with (
+        distributed.LocalCluster(**settings, **LOOPBACK) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+        ThreadPoolExecutor(1) as thread,
+    ):
+        cluster.adapt(minimum=0, maximum=3, interval="100ms", wait_count=1000)
+        results = thread.submit(remotely, scenario, client)
+        wait_until(lambda: len(cluster.scheduler.workers) == 3 or results.done())
+        Path("grown").touch()
+        assert len(cluster.scheduler.workers) == 3 and results.result().ok
+    assert counts(results.result()) == counts(run(scenario, "local"))
+
+
+def test_a_worker_with_other_plugin_code_is_refused(empty, start, folder):
     import urabench_channels
 
-    client, start_worker = cluster
-    copy = shutil.copytree(
-        Path(urabench_channels.__file__).parent, folder / "other/urabench_channels"
-    )
-    (copy / "models.py").write_text(
-        (copy / "models.py").read_text("utf-8") + "\nDIFFERENT = 1\n", "utf-8"
-    )
-    start_worker(PYTHONPATH=str(copy.parent))
-    result = urabench(
-        "run", write_scenario(toy_scenario()), "--scheduler", client.scheduler.address
-    )
+    original = Path(urabench_channels.__file__).parent
+    copy = shutil.copytree(original, folder / "other/urabench_channels")
+    with (copy / "__init__.py").open("a", encoding="utf-8") as code:
+        code.write("\nDIFFERENT = 1\n")
+    paths = os.pathsep.join([str(copy.parent), str(Path(uraBench.__file__).parents[1])])
+    start("worker", empty.scheduler_address, PYTHONPATH=paths)
+    result = urabench("run", write_scenario(toy_scenario()), "--scheduler", empty.scheduler_address)
     assert result.exit_code == 2 and "plugin code for awgn differs" in result.stderr
+    assert f"(worker {next(iter(empty.scheduler.workers))})" in result.stderr
 
 
-def test_a_malformed_address_is_bad_input(folder):
-    result = urabench("run", write_scenario(toy_scenario()), "--scheduler", "tcp://127.0.0.1")
-    assert result.exit_code == 2 and "cannot reach a Dask scheduler" in result.stderr
+def test_a_cluster_without_urabench_says_so_and_lives(start, folder):
+    hidden = "import sys; sys.modules['uraBench'] = None"
+    _, address = start_scheduler(start, prelude=hidden)
+    worker = start("worker", address, prelude=hidden)
+    result = urabench("run", write_scenario(toy_scenario()), "--scheduler", address)
+    assert result.exit_code == 2 and worker.poll() is None
+    assert "cannot run uraBench: ModuleNotFoundError" in result.stderr
+    assert "(worker tcp://127.0.0.1:" in result.stderr
 
 
-def test_a_plugin_file_travels_to_a_worker_that_lacks_it(folder):
-    from uraBench.planning import make_plan
-    from uraBench.simulation.batch import Batch
-    from uraBench.simulation.sandbox import SandboxPool
+def start_scheduler(start, **settings):
+    file = Path("scheduler.json").absolute()
+    process = start("scheduler", "--port=0", f"--scheduler-file={file}", **settings)
+    wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+    return process, json.loads(file.read_text())["address"]
 
-    [setup] = make_plan(toy_scenario()).setups.values()
-    Path("toys.py").unlink()
-    pool = SandboxPool()
-    result = pool.run(Batch(setup, 4, 20.0, range(3)))
-    pool.close()
-    assert [outcome.missed for outcome in result.outcomes] == [0, 0, 0]
+
+def test_a_frozen_scheduler_ends_the_run_by_itself_or_on_sigterm(start, folder, monkeypatch):
+    scheduler, address = start_scheduler(start)
+    start("worker", address)
+    scenario = write_scenario(doing(HANG, stop={"frames": 1}))
+    client = start_urabench("run", scenario, "--scheduler", address, "--out", "out")
+    try:
+        hung_frame()
+        with distributed.Client(address, set_as_default=False) as patient:
+            scheduler.send_signal(signal.SIGSTOP)
+            client.terminate()
+            monkeypatch.setattr(connection, "SILENT_SECONDS", 0.5)
+            monkeypatch.setattr(executor, "CLOSE_SECONDS", 0.1)
+            with pytest.raises(uraBench.InputError, match="has not answered for 0.5 s"):
+                remotely(toy_scenario(), patient)
+            _, errors = client.communicate(timeout=60)
+            scheduler.send_signal(signal.SIGCONT)
+    finally:
+        client.kill()
+    assert client.returncode == 130 and "Traceback" not in errors
+    assert uraBench.load_results("out").table["frames"].sum() == 1
+
+
+def test_an_interrupt_keeps_the_frames_of_a_running_batch(shared, folder, monkeypatch):
+    monkeypatch.setattr(executor, "CLOSE_SECONDS", 30)
+    statement = 'self.seen = getattr(self, "seen", 0) + is_high\n        ' + HANG.replace(
+        "is_high", "self.seen == 20"
+    )
+    interrupter = threading.Thread(
+        target=lambda: hung_frame() and os.kill(os.getpid(), signal.SIGINT)
+    )
+    interrupter.start()
+    with pytest.raises(KeyboardInterrupt):
+        remotely(doing(statement), shared)
+    interrupter.join()
+    assert uraBench.load_results("remote").table.set_index("ebn0_db")["frames"][6] == 19
+    wait_until(lambda: is_gone(hung_frame()))
+
+
+def test_a_scheduler_that_cannot_be_reached_is_bad_input(folder, monkeypatch):
+    monkeypatch.setattr(connection, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        for address in ("tcp://127.0.0.1", f"tcp://127.0.0.1:{deaf.getsockname()[1]}"):
+            result = urabench("run", write_scenario(toy_scenario()), "--scheduler", address)
+            assert result.exit_code == 2 and "cannot reach a Dask scheduler" in result.stderr

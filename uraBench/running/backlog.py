@@ -9,6 +9,8 @@ from uraBench.outcome import Point
 BATCH_SECONDS = 1.0
 _MAX_BATCH = 2000
 _GROWTH = 8
+# Batches that a point may have out for each slot, while they are still too small.
+_TRIALS = 2
 
 
 @dataclass
@@ -17,6 +19,7 @@ class _Work:
     running: int = 0
     outstanding: int = 0
     batch_size: int = 1
+    is_paced: bool = False
 
 
 class Backlog:
@@ -40,13 +43,21 @@ class Backlog:
         """Its frames that wait or run."""
         return self._work[point].outstanding if point in self._work else 0
 
-    def take(self, slots: int) -> tuple[Point, range]:
-        """The next batch. Batches shrink toward the end, so that all workers finish together."""
-        while not self._work[self._order[0]].waiting:
-            self._order.popleft()
-        point = self._order[0]
+    def offers(self, slots: int) -> bool:
+        """There is a batch to take. A long queue is not filled with batches of one quick frame."""
+        return self._next(slots) is not None
+
+    def take(self, slots: int, will_wait: bool = False) -> tuple[Point, range]:
+        """The next batch. Batches shrink toward the end, so that all workers finish together.
+
+        Args:
+            will_wait: No slot is free, so the end is further off than the frames here suggest.
+        """
+        point = self._next(slots)
+        assert point
         work = self._work[point]
-        size = min(work.batch_size, math.ceil(self.frames / slots))
+        left = max(self.frames, work.outstanding) if will_wait else self.frames
+        size = min(work.batch_size, math.ceil(left / slots))
         gap = work.waiting.popleft()
         if gap[size:]:
             work.waiting.appendleft(gap[size:])
@@ -60,8 +71,18 @@ class Backlog:
         work.outstanding -= frames
         fitting = int(BATCH_SECONDS * frames / max(seconds, 1e-9))
         work.batch_size = max(1, min(fitting, _GROWTH * work.batch_size, _MAX_BATCH))
+        work.is_paced = work.batch_size >= min(fitting, _MAX_BATCH)
 
     def drop(self, point: Point) -> None:
         if work := self._work.get(point):
             self.frames -= sum(map(len, work.waiting))
             work.waiting.clear()
+
+    def _next(self, slots: int) -> Point | None:
+        while self._order and not self._work[self._order[0]].waiting:
+            self._order.popleft()
+        for point in self._order:
+            work = self._work[point]
+            if work.waiting and (work.is_paced or work.running < _TRIALS * slots):
+                return point
+        return None

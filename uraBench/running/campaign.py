@@ -130,8 +130,8 @@ class Campaign:
         return {point: (filing.name, filing.setup) for point, filing in owners.items()}
 
     def _dispatch(self, executor: Executor, frames: bool = True) -> None:
-        while self._running < executor.slots and (
-            self._unsent or (frames and self._backlog.frames)
+        while self._running < executor.room and (
+            self._unsent or (frames and self._backlog.offers(executor.slots))
         ):
             executor.submit(self._unsent.popleft() if self._unsent else self._next_frames(executor))
             self._running += 1
@@ -139,7 +139,7 @@ class Campaign:
     def _next_frames(self, executor: Executor) -> Batch:
         idle_share = executor.slots // (self._running + self._backlog.frames)
         threads = max(idle_share, 1) if executor.shares_cores else 1
-        point, indices = self._backlog.take(executor.slots)
+        point, indices = self._backlog.take(executor.slots, self._running >= executor.slots)
         setup, timeout = self._owners[point.series].setup, self._plan.scenario.stop.frame_timeout
         batch = Batch(setup, point.active_users, point.ebn0_db, indices, timeout, threads)
         self._points[batch] = point
@@ -151,6 +151,9 @@ class Campaign:
         for batch, result in finished:
             if point := self._points.get(batch):
                 self._account(point, result)
+                if result.fault or result.refusal:
+                    same = (other for other, at in self._points.items() if at == point)
+                    executor.withdraw([b for b in same if b.indices[0] > batch.indices[0]])
         return finished
 
     def _receive(self, finished: Finished) -> None:

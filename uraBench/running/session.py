@@ -43,9 +43,9 @@ class Crew:
     def executor(self, plan: Plan) -> Executor:
         if not self.cluster:
             return LocalExecutor(self.workers or available_cores(), plan.freezer, self.chatter)
-        from uraBench.simulation.cluster import DaskExecutor
+        from uraBench.cluster.executor import DaskExecutor
 
-        return DaskExecutor(self.cluster, plan.freezer)
+        return DaskExecutor(self.cluster, plan.freezer, self.chatter)
 
     def carry_out(
         self, plan: Plan, campaign: Campaign, unit: str, on_prepared: Callable[[], None]
