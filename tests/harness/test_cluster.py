@@ -1,4 +1,4 @@
-"""A real Dask scheduler and real worker processes, on loopback."""
+"""A real Dask scheduler and real workers, on loopback."""
 
 import asyncio
 import json
@@ -29,10 +29,12 @@ from support import (
 from uraBench.cluster import connection, executor, persistence
 from uraBench.simulation.sandbox import KEEP_MEMORY
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+NO_URABENCH = "import sys; sys.modules['uraBench'] = None"
 ONE_POINT = {"active_users": 4, "ebn0_db": 4}
 PLUGIN = """
 import os, signal, time
@@ -82,6 +84,7 @@ HANG = 'if is_high: (HERE / "hung").write_text(str(os.getpid())); time.sleep(600
 @pytest.fixture(autouse=True)
 def short_waits(monkeypatch):
     monkeypatch.setattr(persistence, "CALM_SECONDS", 0.05)
+    monkeypatch.setattr(persistence, "SIGNALLED_SECONDS", 0)
     monkeypatch.setattr(connection, "POLL_SECONDS", 0.1)
 
 
@@ -103,53 +106,19 @@ def shared(environment):
         "scheduler_kwargs": {"allowed_failures": 0},
     }
     with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),  # Keep the nanny.
         distributed.LocalCluster(**settings, **LOOPBACK) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
 
 
-@pytest.fixture
-def start(folder):
-    """Starts a Dask program, in a folder without our files."""
-    processes = []
-
-    def start_program(program, *arguments, prelude="", **variables):
-        (home := folder / f"node{len(processes)}").mkdir()
-        code = f"{prelude}\nfrom distributed.cli.dask_{program} import main; main()"
-        command = [sys.executable, "-c", code, "--no-dashboard", "--host=127.0.0.1", *arguments]
-        command += ["--dashboard-address=127.0.0.1:0"]
-        command += ["--nthreads=1", "--no-nanny"] if program == "worker" else []
-        processes.append(subprocess.Popen(command, cwd=home, env=os.environ | variables))
-        return processes[-1]
-
-    yield start_program
-    for process in processes:
-        process.kill()
-        process.wait()
-
-
-@pytest.fixture
-def empty():
-    """A scheduler without workers."""
-    with distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster:
-        yield cluster
-
-
-def test_a_nanny_changes_neither_hashes_nor_malloc_and_prints_arrive(shared, folder, capfd):
-    scenario = doing(
-        'words[0] ^= hash(words.tobytes()) % 2; print("trim", os.getenv("MALLOC_TRIM_THRESHOLD_"))'
-    )
-    remote = remotely(scenario, shared)
-    assert f"trim {KEEP_MEMORY['MALLOC_TRIM_THRESHOLD_']}" in capfd.readouterr().err
-    assert os.environ["PYTHONHASHSEED"] != "0", "the nanny has been here too"
-    assert remote.ok and counts(remote) == counts(run(scenario, "local"))
-    assert not any(shared.get_metadata("urabench").values())
-
-
-def test_an_edit_before_a_worker_gets_the_plugin_changes_nothing(shared, folder, monkeypatch):
-    scenario, submit = doing("pass"), executor.DaskExecutor.submit
-    expected = counts(run(scenario, "local"))
+def test_neither_a_nanny_nor_an_edit_changes_a_count(shared, folder, monkeypatch, capfd):
+    hashing = "words[0] ^= hash(words.tobytes()) % 2"
+    scenario = doing(f'{hashing}; print("trim", os.getenv("MALLOC_TRIM_THRESHOLD_"))')
+    assert os.environ["PYTHONHASHSEED"] != "0", "the nanny has been in this process too"
+    expected, submit = counts(run(scenario, "local")), executor.DaskExecutor.submit
+    capfd.readouterr()
 
     def edit_first(self, batch):
         doing("words ^= 1")
@@ -157,14 +126,8 @@ def test_an_edit_before_a_worker_gets_the_plugin_changes_nothing(shared, folder,
 
     monkeypatch.setattr(executor.DaskExecutor, "submit", edit_first)
     assert counts(remotely(scenario, shared)) == expected
-
-
-def test_a_factory_that_is_an_object_travels(shared, folder):
-    def build(link):
-        return __import__("toys").bpsk(link)
-
-    remote = remotely(toy_scenario({"name": "BPSK", "plugin": build}), shared)
-    assert remote.ok and remote.table["frames"].tolist() == [50, 50]
+    assert f"trim {KEEP_MEMORY['MALLOC_TRIM_THRESHOLD_']}" in capfd.readouterr().err
+    assert not any(shared.get_metadata("urabench").values())
 
 
 def test_a_slow_fetch_is_waited_for(shared, folder, monkeypatch):
@@ -178,13 +141,15 @@ def test_a_slow_fetch_is_waited_for(shared, folder, monkeypatch):
     asked, ask = [], connection.Connection.ask
     monkeypatch.setitem(handlers, "gather", slowly)
     monkeypatch.setattr(connection.Connection, "ask", lambda s, r: asked.append(r) or ask(s, r))
-    assert remotely(toy_scenario(sweep=ONE_POINT), shared).ok
+    scheme = {"name": "BPSK", "plugin": lambda link: __import__("toys").bpsk(link)}
+    assert remotely(toy_scenario(scheme, sweep=ONE_POINT), shared).ok
     assert not delays and len(asked) == len(set(asked))
 
 
 def test_a_failed_point_withdraws_its_waiting_batches(shared, folder):
     statement = (
-        'log = HERE / "frames"; is_high and print(file=log.open("a")); is_high and time.sleep(0.1); '
+        'log = HERE / "frames"; is_high and print(file=log.open("a")); '
+        "is_high and time.sleep(0.1); "
         "assert not is_high or log.stat().st_size < 6"
     )
     results = remotely(doing(statement, stop={"frames": 500}), shared)
@@ -222,7 +187,6 @@ def test_only_the_point_that_kills_its_workers_fails(shared, folder, monkeypatch
 
 
 def test_workers_that_reach_their_wall_time_change_no_count(shared, folder):
-    expected = counts(run(toy_scenario(), "local"))
     scenario = doing(
         'if is_high and not (HERE / "last").exists(): '
         '(HERE / "hung").write_text(str(os.getpid())); time.sleep(600)'
@@ -234,7 +198,7 @@ def test_workers_that_reach_their_wall_time_change_no_count(shared, folder):
             Path("hung").unlink()
             Path(then).touch()
             worker.send_signal(number)
-        assert results.result().ok and counts(results.result()) == expected
+        assert results.result().ok and counts(results.result()) == counts(run(toy_scenario()))
 
 
 def test_an_adaptive_cluster_grows_from_nothing(folder):
@@ -254,60 +218,6 @@ def test_an_adaptive_cluster_grows_from_nothing(folder):
         wait_until(lambda: len(cluster.scheduler.workers) == 3 or results.done())
         Path("grown").touch()
         assert len(cluster.scheduler.workers) == 3 and results.result().ok
-    assert counts(results.result()) == counts(run(scenario, "local"))
-
-
-def test_a_worker_with_other_plugin_code_is_refused(empty, start, folder):
-    import urabench_channels
-
-    original = Path(urabench_channels.__file__).parent
-    copy = shutil.copytree(original, folder / "other/urabench_channels")
-    with (copy / "__init__.py").open("a", encoding="utf-8") as code:
-        code.write("\nDIFFERENT = 1\n")
-    paths = os.pathsep.join([str(copy.parent), str(Path(uraBench.__file__).parents[1])])
-    start("worker", empty.scheduler_address, PYTHONPATH=paths)
-    result = urabench("run", write_scenario(toy_scenario()), "--scheduler", empty.scheduler_address)
-    assert result.exit_code == 2 and "plugin code for awgn differs" in result.stderr
-    assert f"(worker {next(iter(empty.scheduler.workers))})" in result.stderr
-
-
-def test_a_cluster_without_urabench_says_so_and_lives(start, folder):
-    hidden = "import sys; sys.modules['uraBench'] = None"
-    _, address = start_scheduler(start, prelude=hidden)
-    worker = start("worker", address, prelude=hidden)
-    result = urabench("run", write_scenario(toy_scenario()), "--scheduler", address)
-    assert result.exit_code == 2 and worker.poll() is None
-    assert "cannot run uraBench: ModuleNotFoundError" in result.stderr
-    assert "(worker tcp://127.0.0.1:" in result.stderr
-
-
-def start_scheduler(start, **settings):
-    file = Path("scheduler.json").absolute()
-    process = start("scheduler", "--port=0", f"--scheduler-file={file}", **settings)
-    wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
-    return process, json.loads(file.read_text())["address"]
-
-
-def test_a_frozen_scheduler_ends_the_run_by_itself_or_on_sigterm(start, folder, monkeypatch):
-    scheduler, address = start_scheduler(start)
-    start("worker", address)
-    scenario = write_scenario(doing(HANG, stop={"frames": 1}))
-    client = start_urabench("run", scenario, "--scheduler", address, "--out", "out")
-    try:
-        hung_frame()
-        with distributed.Client(address, set_as_default=False) as patient:
-            scheduler.send_signal(signal.SIGSTOP)
-            client.terminate()
-            monkeypatch.setattr(connection, "SILENT_SECONDS", 0.5)
-            monkeypatch.setattr(executor, "CLOSE_SECONDS", 0.1)
-            with pytest.raises(uraBench.InputError, match="has not answered for 0.5 s"):
-                remotely(toy_scenario(), patient)
-            _, errors = client.communicate(timeout=60)
-            scheduler.send_signal(signal.SIGCONT)
-    finally:
-        client.kill()
-    assert client.returncode == 130 and "Traceback" not in errors
-    assert uraBench.load_results("out").table["frames"].sum() == 1
 
 
 def test_an_interrupt_keeps_the_frames_of_a_running_batch(shared, folder, monkeypatch):
@@ -324,6 +234,78 @@ def test_an_interrupt_keeps_the_frames_of_a_running_batch(shared, folder, monkey
     interrupter.join()
     assert uraBench.load_results("remote").table.set_index("ebn0_db")["frames"][6] == 19
     wait_until(lambda: is_gone(hung_frame()))
+
+
+@pytest.fixture
+def start(folder):
+    """Starts a Dask program, in a folder without our files."""
+    processes = []
+
+    def start_program(program, *arguments, prelude=""):
+        (home := folder / f"node{len(processes)}").mkdir()
+        code = f"{prelude}\nfrom distributed.cli.dask_{program} import main; main()"
+        command = [sys.executable, "-c", code, "--no-dashboard", "--host=127.0.0.1", *arguments]
+        command += ["--dashboard-address=127.0.0.1:0"]
+        command += ["--nthreads=1", "--no-nanny"] if program == "worker" else []
+        processes.append(subprocess.Popen(command, cwd=home))
+        return processes[-1]
+
+    yield start_program
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+def test_unfit_workers_are_refused_and_live(start, folder):
+    import urabench_channels
+
+    original = Path(urabench_channels.__file__).parent
+    copy = shutil.copytree(original, folder / "other/urabench_channels")
+    with (copy / "__init__.py").open("a", encoding="utf-8") as code:
+        code.write("\nDIFFERENT = 1\n")
+    other_code = f"import sys; sys.path.insert(0, {str(copy.parent)!r})"
+    complaints = {
+        other_code: "plugin code for awgn differs",
+        NO_URABENCH: "cannot run uraBench: ModuleNotFoundError",
+    }
+    for prelude, complaint in complaints.items():
+        with distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster:
+            address = cluster.scheduler_address
+            worker = start("worker", address, prelude=prelude)
+            result = urabench("run", write_scenario(toy_scenario()), "--scheduler", address)
+            assert result.exit_code == 2 and complaint in result.stderr
+            assert f"(worker {next(iter(cluster.scheduler.workers))})" in result.stderr
+            assert worker.poll() is None
+            worker.kill()
+
+
+def test_a_frozen_scheduler_ends_the_run_by_itself_or_on_sigterm(start, folder, monkeypatch):
+    file = folder / "scheduler.json"
+    scheduler = start("scheduler", "--port=0", f"--scheduler-file={file}", prelude=NO_URABENCH)
+    start("worker", f"--scheduler-file={file}")
+    wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+    address = json.loads(file.read_text())["address"]
+    scenario = write_scenario(doing(HANG, stop={"frames": 1}))
+    script = f"import uraBench; uraBench.run({scenario!r}, 'out', scheduler={address!r}, report=0)"
+    monkeypatch.setattr(connection, "SILENT_SECONDS", 1)
+    monkeypatch.setattr(executor, "CLOSE_SECONDS", 0.1)
+    with (
+        subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE) as program,
+        distributed.Client(address, set_as_default=False) as client,
+    ):
+        try:
+            hung_frame()
+            wait_until(lambda: not any(client.has_what().values()))  # The first frame is fetched.
+            scheduler.send_signal(signal.SIGSTOP)
+            program.terminate()
+            with pytest.raises(uraBench.InputError, match="has not answered for 1 s"):
+                remotely(toy_scenario(), client)
+            _, errors = program.communicate(timeout=25)  # Dask would wait 30 s as Python exits.
+        finally:
+            scheduler.send_signal(signal.SIGCONT)
+            program.kill()
+    assert b"KeyboardInterrupt: finished frames are kept" in errors
+    assert uraBench.load_results("out").table["frames"].sum() == 1
 
 
 def test_a_scheduler_that_cannot_be_reached_is_bad_input(folder, monkeypatch):

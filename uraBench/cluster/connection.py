@@ -1,4 +1,4 @@
-"""The line to a scheduler. All talk is on Dask's event loop, so a silent scheduler blocks nobody."""
+"""The line to a scheduler. All talk is on Dask's event loop, so that silence blocks nobody."""
 
 import asyncio
 import logging
@@ -104,7 +104,8 @@ class Connection:
                 await self._client.set_metadata([wire.SHELF, self.run, key], self._unshelved[key])
                 del self._unshelved[key]
         names = {"script": _SCRIPT, "version": __version__, "request": request}
-        task = self._client.submit(eval, _TASK, names, key=f"urabench-{uuid.uuid4().hex}")
+        name = f"urabench-{uuid.uuid4().hex}"
+        task = self._client.submit(eval, _TASK, names, key=name, fifo_timeout=0)  # In order.
         try:
             return await task  # type: ignore[no-any-return]
         finally:

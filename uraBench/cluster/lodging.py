@@ -1,4 +1,4 @@
-"""On a node: giving a run's plugins the client's files, and refusing what would give other numbers."""
+"""On a node: giving plugins the client's files, and refusing what would give other numbers."""
 
 import os
 import platform
@@ -131,7 +131,7 @@ class Lodging:
         return self._bundles[key]
 
     def _has_bundle(self, key: str) -> bool:
-        """An edit during the run is the freezer's business, as on the client. An old copy is not."""
+        """The freezer hides an edit during the run, as on the client, but not an old copy."""
         if key not in self._is_here:
             self._is_here[key] = all(
                 snapshot(path, whole=True) == content or self._was_edited(path)

@@ -107,12 +107,11 @@ class Packer:
 
 def _installed_name(path: str) -> str | None:
     """Its path from the top-level package by which an import finds it."""
-    parts = Path(path).parts
-    names = ("/".join(parts[start:]) for start in range(1, len(parts)))
-    found = (
-        name for name in names if (at := wire.installed_path(name)) and absolute(str(at)) == path
-    )
-    return next(found, None) if path.endswith(".py") else None
+    parts = Path(path).parts if path.endswith(".py") else ()
+    for name in ("/".join(parts[start:]) for start in range(1, len(parts))):
+        if (found := wire.installed_path(name)) and absolute(str(found)) == path:
+            return name
+    return None
 
 
 def _named_by_options(plugin: Plugin) -> Iterable[str]:

@@ -18,11 +18,13 @@ from uraBench.simulation.batch import Batch, BatchResult
 # Workers that have to die under a frame which runs alone.
 FATAL_LOSSES = 4
 # Jobs that began together end together. Such a wave is waited out, until none has left for so long.
-CALM_SECONDS = 5.0
+# It is more than the 15 s after which a cluster drops for good a worker that is down once more.
+CALM_SECONDS = 20.0
 _LONGEST_WAVE_SECONDS = 60
 # A batch system may signal the sandbox just before its Dask worker, which then reports a crash.
 _SIGNALLED = re.compile(r"the worker process crashed \(SIG(KILL|TERM|INT|HUP)\)")
 _SIGNALLED_TRIES = 3
+SIGNALLED_SECONDS = 2.0
 
 
 class WorkersLost(Exception):
@@ -86,7 +88,7 @@ class Persistence:
             result = await self._attempt(batch)
             if not (result.fault and _SIGNALLED.match(result.fault.message)):
                 return result
-            await self._calm()
+            await asyncio.sleep(SIGNALLED_SECONDS)
         return await self._attempt(batch)
 
     @asynccontextmanager
@@ -103,8 +105,7 @@ class Persistence:
 
     async def _calm(self) -> None:
         began = time.monotonic()
-        latest = began + _LONGEST_WAVE_SECONDS
-        while (
-            left := min(max(began, self._lost_at()) + CALM_SECONDS, latest) - time.monotonic()
-        ) > 0:
+        while time.monotonic() < began + _LONGEST_WAVE_SECONDS:
+            if (left := max(began, self._lost_at()) + CALM_SECONDS - time.monotonic()) <= 0:
+                return
             await asyncio.sleep(left)
