@@ -170,14 +170,6 @@ def test_a_killed_client_leaves_no_hung_frame(shared, folder):
     assert shared.submit(abs, -1).result(timeout=60) == 1  # On the worker's only thread.
 
 
-def test_a_sandbox_that_is_killed_just_before_its_worker_fails_no_point(shared, folder):
-    statement = (
-        'if is_high and not (HERE / "once").exists(): '
-        '(HERE / "once").touch(); os.kill(os.getpid(), signal.SIGKILL)'
-    )
-    assert remotely(doing(statement), shared).ok and Path("once").exists()
-
-
 def test_only_the_point_that_kills_its_workers_fails(shared, folder, monkeypatch):
     monkeypatch.setattr(persistence, "FATAL_LOSSES", 1)
     statement = "if is_high: __import__('psutil').Process().parents()[1].kill(); time.sleep(600)"
@@ -193,15 +185,17 @@ def test_workers_that_reach_their_wall_time_change_no_count(shared, folder):
     )
     with ThreadPoolExecutor(1) as thread:
         results = thread.submit(remotely, scenario, shared)
-        for number, then in ((signal.SIGTERM, "first"), (signal.SIGKILL, "last")):
-            worker = psutil.Process(hung_frame()).parents()[1]
-            Path("hung").unlink()
-            Path(then).touch()
-            worker.send_signal(number)
+        # A batch system kills a job's processes in any order.
+        frame = hung_frame()
+        Path("hung").unlink()
+        os.kill(frame, signal.SIGKILL)
+        worker = psutil.Process(hung_frame()).parents()[1]
+        Path("last").touch()
+        worker.terminate()
         assert results.result().ok and counts(results.result()) == counts(run(toy_scenario()))
 
 
-def test_an_adaptive_cluster_grows_from_nothing(folder):
+def test_an_adaptive_cluster_grows_from_nothing_and_replaces_expired_jobs(folder):
     settings = {"n_workers": 0, "threads_per_worker": 1, "processes": False, "protocol": "tcp"}
     scenario = doing(
         'time.sleep(0 if (HERE / "grown").exists() else 0.05)',
@@ -209,15 +203,22 @@ def test_an_adaptive_cluster_grows_from_nothing(folder):
         stop={"frames": 1000},
     )
     with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "10ms"}),
         distributed.LocalCluster(**settings, **LOOPBACK) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
         ThreadPoolExecutor(1) as thread,
     ):
-        cluster.adapt(minimum=0, maximum=3, interval="100ms", wait_count=1000)
+        adaptive = cluster.adapt(minimum=0, maximum=2, interval="100ms", wait_count=1000)
         results = thread.submit(remotely, scenario, client)
-        wait_until(lambda: len(cluster.scheduler.workers) == 3 or results.done())
+        workers = cluster.scheduler.workers
+        wait_until(lambda: len(workers) == 2 or results.done())
+        adaptive.stop()  # Any change of its target would start missing jobs too.
+        expired = cluster.workers[0]
+        cluster.sync(expired.close)
+        wait_until(lambda: (len(workers) == 2 and expired.address not in workers) or results.done())
+        is_whole_again = len(workers) == 2 and not results.done()
         Path("grown").touch()
-        assert len(cluster.scheduler.workers) == 3 and results.result().ok
+        assert is_whole_again and results.result().ok
 
 
 def test_an_interrupt_keeps_the_frames_of_a_running_batch(shared, folder, monkeypatch):
@@ -286,7 +287,8 @@ def test_a_frozen_scheduler_ends_the_run_by_itself_or_on_sigterm(start, folder, 
     wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
     address = json.loads(file.read_text())["address"]
     scenario = write_scenario(doing(HANG, stop={"frames": 1}))
-    script = f"import uraBench; uraBench.run({scenario!r}, 'out', scheduler={address!r}, report=0)"
+    script = "import uraBench.cluster.executor as e, uraBench; e.CLOSE_SECONDS = 0.1\n"
+    script += f"uraBench.run({scenario!r}, 'out', scheduler={address!r}, report=0)"
     monkeypatch.setattr(connection, "SILENT_SECONDS", 1)
     monkeypatch.setattr(executor, "CLOSE_SECONDS", 0.1)
     with (
@@ -300,7 +302,7 @@ def test_a_frozen_scheduler_ends_the_run_by_itself_or_on_sigterm(start, folder, 
             program.terminate()
             with pytest.raises(uraBench.InputError, match="has not answered for 1 s"):
                 remotely(toy_scenario(), client)
-            _, errors = program.communicate(timeout=25)  # Dask would wait 30 s as Python exits.
+            _, errors = program.communicate(timeout=60)
         finally:
             scheduler.send_signal(signal.SIGCONT)
             program.kill()

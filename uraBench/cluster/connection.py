@@ -18,6 +18,8 @@ CONNECT_SECONDS = 15
 SILENT_SECONDS = 120  # A busy scheduler can take long to answer.
 POLL_SECONDS = 1.0
 _GOODBYE_SECONDS = 1
+_REMINDER_SECONDS = 600
+_REPLACING_SECONDS = 60  # After a batch system has refused a job.
 
 # Tasks are text for `eval`. A function of ours would kill a worker or a scheduler that lacks
 # uraBench as it is unpickled, and one that is pickled by value runs on one version of Python.
@@ -57,7 +59,7 @@ class Connection:
         self._silence, self._checked_at = 0.0, time.monotonic()
         self._counted, self._shelving = asyncio.Event(), asyncio.Lock()
         self._unshelved: dict[str, bytes] = {}
-        self._is_closed = False
+        self._is_closed = self._is_replacing = False
         if self._owns_client:
             _require_address(scheduler)
             threading.Thread(target=self._connect, args=(scheduler,), daemon=True).start()
@@ -107,7 +109,7 @@ class Connection:
         name = f"urabench-{uuid.uuid4().hex}"
         task = self._client.submit(eval, _TASK, names, key=name, fifo_timeout=0)  # In order.
         try:
-            return await task  # type: ignore[no-any-return]
+            return await task
         finally:
             task.release()
 
@@ -147,19 +149,38 @@ class Connection:
     async def _count_threads(self, client: Any) -> None:
         """For ever: workers come and go, and each answer shows that the scheduler lives."""
         known: set[str] = set()
+        quiet_until = 0.0
         while client.status == "running":
             with suppress(OSError):
                 workers = await client.nthreads()
-                if not workers and (known or not self._counted.is_set()):
+                if not workers and time.monotonic() > quiet_until:
+                    quiet_until = time.monotonic() + _REMINDER_SECONDS
                     log.warning("the Dask scheduler has no workers; waiting for one")
                 if known - workers.keys():
                     self.lost_at = time.monotonic()
                 known, self.threads, self._silence = set(workers), sum(workers.values()), 0.0
                 self._counted.set()
+            if not self._is_replacing and _lacks_jobs(client.cluster):
+                self._is_replacing = True
+                client.cluster.loop.add_callback(self._replace_jobs, client.cluster)
             await asyncio.sleep(POLL_SECONDS)
+
+    async def _replace_jobs(self, cluster: Any) -> None:
+        try:
+            await cluster  # This starts whatever it was asked to have, and has not.
+        except Exception as error:
+            log.warning("cannot replace the Dask workers that have ended: %s", error)
+            await asyncio.sleep(_REPLACING_SECONDS)
+        self._is_replacing = False
 
     async def _clear_shelf(self) -> None:
         await self._client.set_metadata([wire.SHELF, self.run], {})
+
+
+def _lacks_jobs(cluster: Any) -> bool:
+    """A cluster drops a job that has ended but still counts it, so not even `adapt` replaces it."""
+    wanted = getattr(cluster, "worker_spec", None)
+    return bool(wanted and cluster.status.name == "running" and wanted.keys() - cluster.workers)
 
 
 def _require_address(address: str) -> None:

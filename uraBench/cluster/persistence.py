@@ -18,8 +18,7 @@ from uraBench.simulation.batch import Batch, BatchResult
 # Workers that have to die under a frame which runs alone.
 FATAL_LOSSES = 4
 # Jobs that began together end together. Such a wave is waited out, until none has left for so long.
-# It is more than the 15 s after which a cluster drops for good a worker that is down once more.
-CALM_SECONDS = 20.0
+CALM_SECONDS = 5.0
 _LONGEST_WAVE_SECONDS = 60
 # A batch system may signal the sandbox just before its Dask worker, which then reports a crash.
 _SIGNALLED = re.compile(r"the worker process crashed \(SIG(KILL|TERM|INT|HUP)\)")

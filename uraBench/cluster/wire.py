@@ -72,7 +72,7 @@ def plugin_to_data(plugin: Plugin) -> dict[str, Any]:
 
 
 def plugin_from_data(data: dict[str, Any]) -> Plugin:
-    return Plugin(**data | {"address": Address(**data["address"])})
+    return _made(Plugin, data, address=Address(**data["address"]))
 
 
 def batch_to_data(batch: Batch, parcels: dict[str, str]) -> dict[str, Any]:
@@ -82,8 +82,8 @@ def batch_to_data(batch: Batch, parcels: dict[str, str]) -> dict[str, Any]:
 
 
 def batch_from_data(data: dict[str, Any], plugins: dict[str, Plugin]) -> Batch:
-    setup = Setup(**data["setup"] | {"link": Link(**data["setup"]["link"])} | plugins)
-    return Batch(**{f.name: data[f.name] for f in fields(Batch)} | {"setup": setup})
+    setup = _made(Setup, data["setup"], link=Link(**data["setup"]["link"]), **plugins)
+    return _made(Batch, data, setup=setup)
 
 
 def result_to_data(result: BatchResult) -> dict[str, Any]:
@@ -106,7 +106,11 @@ def result_from_data(data: dict[str, Any]) -> BatchResult:
         "fault": data["fault"] and Fault(*data["fault"]),
         "refusal": data["refusal"] and Refusal(*data["refusal"]),
     }
-    return BatchResult(**data | typed)
+    return _made(BatchResult, data, **typed)
+
+
+def _made(kind: Any, data: dict[str, Any], **typed: Any) -> Any:
+    return kind(**{field.name: data[field.name] for field in fields(kind)} | typed)
 
 
 def _fields(value: Any) -> dict[str, Any]:
