@@ -1,0 +1,52 @@
+"""From a message to its index and BPSK symbols, and back."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from urabench_blocks.indexed.layout import Layout
+from urabench_blocks.polar import Bits, CrcPolarCode
+
+Indices = NDArray[np.int64]
+Floats = NDArray[np.float32]
+
+SEED = 0x1DE
+
+
+class IndexedCode:
+    """A CRC-aided polar code, in a coset that the index picks.
+
+    Without cosets, what leaks from a user into another signature would be a valid word there.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self._code = CrcPolarCode(layout.code_length, layout.data_bits, layout.crc_bits)
+        self._shifts = np.arange(layout.index_bits)[::-1]
+        # An index's signs are the product of a row for each of its halves: two small tables.
+        self._rows = 2 ** ((layout.index_bits + 1) // 2)
+        shape = (2, self._rows, layout.code_length)
+        self._signs = 1 - 2 * np.random.default_rng(SEED).integers(0, 2, shape, dtype=np.int8)
+
+    def split(self, messages: Bits) -> tuple[Indices, Bits]:
+        """[M, B] -> indices [M] and data [M, data_bits]."""
+        index_bits = self.layout.index_bits
+        return messages[:, :index_bits] @ (1 << self._shifts), messages[:, index_bits:]
+
+    def join(self, indices: Indices, data: Bits) -> Bits:
+        """The inverse of `split`."""
+        return np.hstack([indices[:, None] >> self._shifts & 1, data]).astype(np.uint8)
+
+    def symbols(self, indices: Indices, data: Bits) -> Floats:
+        """-> ±1 [M, code_length]."""
+        signs = 1 - 2 * self._code.encode(data).view(np.int8)
+        return (signs * self._cosets(indices)).astype(np.float32)
+
+    def decode(
+        self, indices: Indices, llrs: Floats, list_size: int
+    ) -> tuple[Bits, NDArray[np.bool_]]:
+        """ln P(+1)/P(−1) [M, code_length] -> data [M, data_bits], and which passed the CRC [M]."""
+        return self._code.decode(llrs * self._cosets(indices), list_size)
+
+    def _cosets(self, indices: Indices) -> NDArray[np.int8]:
+        high, low = np.divmod(indices, self._rows)
+        return self._signs[0, high] * self._signs[1, low]

@@ -1,0 +1,121 @@
+"""The receiver: separate -> weigh the words held -> list-decode -> cancel, until nothing is new."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from uraBench import Reception
+from urabench_blocks.indexed.code import Floats, IndexedCode
+from urabench_blocks.indexed.evidence import Matched, word_log_odds
+from urabench_blocks.indexed.reader import Reader
+from urabench_blocks.indexed.transmitter import Transmitter
+from urabench_blocks.indexed.words import Words
+from urabench_blocks.polar import Bits
+
+# Log-odds at which a word is dropped, and at which it is cancelled for good.
+REFUTED = -6.0
+SETTLED = 25.0
+# The receiver gives up after this many rounds in a row that add less than half a word.
+PATIENCE = 2
+MAX_ROUNDS = 200
+# Indices followed, for each missing user and beyond that: idle ones can outscore weak users.
+CANDIDATES_PER_USER = 2
+SPARE_CANDIDATES = 48
+# Symbols of all candidates together, which bounds the memory.
+MAX_SYMBOLS = 2**22
+# Noise is taken to be at least this share of the weakest symbol's energy, for single precision.
+NOISE_FLOOR = 1e-3
+
+
+class Separator(Protocol):
+    """A scheme's view of one frame."""
+
+    def cancel(self, words: Words, /) -> None:
+        """Take these words out of the samples for good."""
+
+    def separate(self, held: Words, load: float, most: int, /) -> Matched:
+        """A row for each held word, then for at most `most` indices that may hide further users.
+
+        A held word of probability p is subtracted p times, and leaves 1 − p² of its energy as
+        noise, in all rows but its own. The index of a doubtful word gets no second row. `load` is
+        the mean number of further users on an index.
+        """
+
+
+class Receiver:
+    """`separator` takes a frame's real samples [real_uses] and their noise variance."""
+
+    def __init__(
+        self, code: IndexedCode, separator: Callable[[Floats, float], Separator], list_size: int
+    ) -> None:
+        self.code = code
+        self.separator = separator
+        self.list_size = list_size
+
+    def decode(self, reception: Reception, rng: np.random.Generator) -> Bits:
+        layout, users = self.code.layout, reception.active_users
+        samples, noise_variance = self._real_samples(reception)
+        energy = float(samples @ samples) - noise_variance * len(samples)
+        separator = self.separator(samples.astype(np.float32), noise_variance)
+        reader = Reader(self.code, self.list_size)
+        settled = held = Words.none(layout)
+
+        rounds, idle_rounds, best = 0, 0, 0.0
+        while rounds < MAX_ROUNDS and idle_rounds < PATIENCE:
+            if users is not None and len(settled) >= users:
+                break
+            rounds += 1
+            missing = self._missing(users, energy, settled + held)
+            load = missing / layout.index_count
+            most = round(CANDIDATES_PER_USER * missing) + SPARE_CANDIDATES
+            matched = separator.separate(held, load, min(most, MAX_SYMBOLS // layout.code_length))
+
+            log_odds = word_log_odds(matched[: len(held)], held.symbols, load, layout.data_bits)
+            is_open = np.append(held.doubtful, np.ones(len(matched.indices) - len(held), bool))
+            found = reader.read(matched[is_open], missing)
+            held, doubted = replace(held, log_odds=log_odds), held.doubtful
+            held = held[~doubted] + (held[doubted] + found).one_for_each_index()
+
+            is_settled = held.log_odds > SETTLED
+            separator.cancel(held[is_settled])
+            settled += held[is_settled]
+            held = held[~is_settled & (held.log_odds > REFUTED)]
+
+            count = len(settled) + float(held.probabilities.sum())
+            idle_rounds, best = (0, count) if count > best + 0.5 else (idle_rounds + 1, best)
+        reception.record("rounds", rounds)
+        return self._listed(settled + held, users)
+
+    def warm_up(self, transmitter: Transmitter) -> None:
+        """Compile or load the numba kernels, so that no frame is billed for it."""
+        message = np.zeros((1, self.code.layout.link.payload_bits), dtype=np.uint8)
+        reception = Reception(transmitter.encode(message).T, 1e-3, active_users=1)
+        self.decode(reception, np.random.default_rng(0))
+
+    def _real_samples(self, reception: Reception) -> tuple[np.ndarray, float]:
+        """All antennas hear the same sum, so their mean loses nothing."""
+        layout = self.code.layout
+        samples = reception.samples.mean(axis=1)
+        noise_variance = reception.noise_variance / reception.samples.shape[1]
+        if not layout.link.real:
+            samples = samples.astype(np.complex128).view(np.float64)
+            noise_variance /= 2
+        weakest = min(layout.levels) * layout.link.channel_uses / layout.code_length
+        return samples, max(noise_variance, NOISE_FLOOR * weakest)
+
+    def _missing(self, users: int | None, energy: float, words: Words) -> float:
+        """Users still to find, at least one. Without K, by the energy that words leave over."""
+        layout = self.code.layout
+        if users is not None:
+            return max(users - float(words.probabilities.sum()), 1)
+        explained = words.probabilities @ layout.amplitudes(words.indices) ** 2 * layout.code_length
+        return max((energy - float(explained)) / layout.link.channel_uses, 1)
+
+    def _listed(self, words: Words, users: int | None) -> Bits:
+        """With K known, long shots fill the places that are left."""
+        words = (words[words.log_odds > 0] if users is None else words).likeliest_first()
+        messages = self.code.join(words.indices, words.data)
+        firsts = np.unique(messages, axis=0, return_index=True)[1]
+        return messages[np.sort(firsts)][:users]
