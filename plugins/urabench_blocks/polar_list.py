@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from urabench_blocks.compiled import kernel
+from urabench_blocks.polar_paths import choose, fork, fork_at_limit
 
 # Steps of the walk over the code's tree. A node at stage s covers 2^s positions.
 LEFT, RIGHT, COMBINE, FROZEN, REPETITION = range(5)
@@ -75,61 +76,86 @@ def _combine(bits: NDArray, origin: NDArray, row: NDArray, half: int, alive: int
 
 
 @kernel(inline="always")
-def _fork(
-    penalties: NDArray, costs: NDArray, choices: NDArray, origins: NDArray, alive: int
-) -> int:
-    """Each path takes its cheaper bit; the dearer one fills a free place or ousts the worst path.
+def _absorb(state: np.uint32, bit: np.uint8) -> np.uint32:
+    """A hash of the data bits so far."""
+    mixed = np.uint32((state + bit + np.uint32(1)) * np.uint32(0x9E3779B1))
+    return np.uint32(mixed ^ mixed >> np.uint32(15))
 
-    costs [2, L] are those of bits 0 and 1. Returns the number of paths alive.
-    """
-    rivals = costs[0]
-    for path in range(alive):
-        zero, one = costs[0, path], costs[1, path]
-        choices[path] = one < zero
-        rivals[path] = penalties[path] + max(zero, one)
-        penalties[path] += min(zero, one)
 
-    worst = -1
+@kernel(inline="always")
+def _offset(state: np.uint32, key: np.uint32) -> np.uint8:
+    """The bit that dynamic freezing adds to one position of a leaf's codeword."""
+    return np.uint8(np.uint32(state * key) >> np.uint32(31))
+
+
+@kernel(inline="always")
+def _write_leaf(bits: NDArray, row: NDArray, states: NDArray, keys: NDArray, alive: int) -> None:
+    for i in range(len(bits)):
+        key = keys[i]
+        for path in range(alive):
+            bits[i, path] = row[path] ^ _offset(states[path], key)
     for path in range(alive):
-        if alive < len(penalties):
-            place = alive
-            alive += 1
-        else:
-            if worst < 0:
-                worst, highest = 0, penalties[0]
-                for other in range(alive):
-                    if penalties[other] > highest:
-                        worst, highest = other, penalties[other]
-            # The rival of an ousted path is no better than that path was, so it stops here too.
-            if rivals[path] >= penalties[worst]:
-                continue
-            place, worst = worst, -1
-        penalties[place] = rivals[path]
-        choices[place] = 1 - choices[path]
-        for stage in range(len(origins)):
-            origins[stage, place] = origins[stage, path]
-    return alive
+        states[path] = _absorb(states[path], row[path])
+
+
+@kernel()
+def encode_dynamic(data: NDArray, steps: NDArray, keys: NDArray) -> NDArray:
+    """[dimension, M] -> [length, M]. A leaf sends its data bit, or 0, plus its offsets."""
+    count = data.shape[1]
+    bits = np.empty((len(keys), count), dtype=np.uint8)
+    states, row, used = np.zeros(count, dtype=np.uint32), np.zeros(count, dtype=np.uint8), 0
+    for index in range(len(steps)):
+        step, size, start = steps[index, 0], 1 << steps[index, 1], steps[index, 2]
+        if step == COMBINE:
+            for i in range(start, start + size // 2):
+                for word in range(count):
+                    bits[i, word] ^= bits[i + size // 2, word]
+        elif step in (FROZEN, REPETITION):
+            for word in range(count):
+                row[word] = data[used, word] if step == REPETITION else 0
+            used += step == REPETITION
+            _write_leaf(bits[start : start + size], row, states, keys[start:], count)
+    return bits
+
+
+@kernel(fastmath=True, inline="always")
+def _leaf_costs(llrs: NDArray, states: NDArray, keys: NDArray, costs: NDArray, alive: int) -> None:
+    """The penalties [2, L] of a leaf's two codewords."""
+    zero = np.float32(0)
+    costs[:] = 0
+    for i in range(len(llrs)):
+        key = keys[i]
+        for path in range(alive):
+            llr = -llrs[i, path] if _offset(states[path], key) else llrs[i, path]
+            costs[0, path] += max(-llr, zero)
+            costs[1, path] += max(llr, zero)
 
 
 @kernel(fastmath=True)
 def decode(
-    channel_llrs: NDArray, steps: NDArray, data_positions: NDArray, paths: int
+    channel_llrs: NDArray, steps: NDArray, data_positions: NDArray, keys: NDArray, paths: int
 ) -> tuple[NDArray, NDArray]:
-    """float32 [M, length] -> words [M, paths, dimension] and penalties [M, paths]."""
+    """float32 [M, length] -> words [M, paths, dimension] and penalties [M, paths].
+
+    keys [length] are all zero for a code whose frozen bits are.
+    """
     count, length = channel_llrs.shape
     words = np.empty((count, paths, len(data_positions)), dtype=np.uint8)
     all_penalties = np.zeros((count, paths), dtype=np.float32)
     llrs = np.zeros((2 * length, paths), dtype=np.float32)
     bits = np.zeros((length, paths), dtype=np.uint8)
-    origins = np.zeros((steps[0, 1] + 1, paths), dtype=np.uint32)
+    # The last row holds each path's hash, which a fork copies with the rest.
+    origins = np.zeros((steps[0, 1] + 2, paths), dtype=np.uint32)
+    states = origins[-1]
     costs = np.zeros((2, paths), dtype=np.float32)
     row = np.zeros(paths, dtype=np.uint8)
-    zero = np.float32(0)
+    places = np.zeros((2, paths), dtype=np.uint32)
+    is_dynamic = keys.any()
 
     for word in range(count):
         for i in range(length):
             llrs[length + i, 0] = channel_llrs[word, i]
-        penalties, alive = all_penalties[word], 1
+        penalties, alive, states[0] = all_penalties[word], 1, 0
         for index in range(len(steps)):
             step, stage, start = steps[index, 0], steps[index, 1], steps[index, 2]
             size = 1 << stage
@@ -143,20 +169,20 @@ def decode(
                 for path in range(alive):
                     origins[stage, path] = path
             else:
-                costs[:] = 0
-                for i in range(size, 2 * size):
-                    for path in range(alive):
-                        costs[0, path] += max(-llrs[i, path], zero)
-                        costs[1, path] += max(llrs[i, path], zero)
+                _leaf_costs(llrs[size : 2 * size], states, keys[start:], costs, alive)
                 if step == REPETITION:
-                    alive = _fork(penalties, costs, row, origins, alive)
+                    rivals = choose(penalties, costs, row, alive)
+                    # The quicker fork orders paths and breaks ties differently, so it would
+                    # change the outcomes of schemes with a static code.
+                    if is_dynamic and alive == paths:
+                        fork_at_limit(penalties, rivals, row, origins, places)
+                    else:
+                        alive = fork(penalties, rivals, row, origins, alive)
                 else:
                     for path in range(alive):
                         penalties[path] += costs[0, path]
                         row[path] = 0
-                for i in range(start, start + size):
-                    for path in range(alive):
-                        bits[i, path] = row[path]
+                _write_leaf(bits[start : start + size], row, states, keys[start:], alive)
         transform(bits)
         for i, position in enumerate(data_positions):
             for path in range(paths):

@@ -15,7 +15,7 @@ def build(
     link: Link,
     *,
     index_bits: int | None = None,
-    crc_bits: int = 8,
+    crc_bits: int = 6,
     code_length: int | None = None,
     power_levels: list[float] | None = None,
     list_size: int = 128,
