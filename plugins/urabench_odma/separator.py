@@ -10,13 +10,12 @@ import numpy as np
 from scipy.special import expit
 
 from urabench_blocks.indexed.code import Floats, Indices
-from urabench_blocks.indexed.evidence import Matched, symbol_scores
+from urabench_blocks.indexed.evidence import Matched, likeliest, symbol_scores
 from urabench_blocks.indexed.words import Words
 from urabench_odma.patterns import Patterns, add_at, add_rows_at, match
 
 # Passes of detection in the first round. Later rounds go on from the last, with one.
 FIRST_PASSES = 3
-MIN_ACTIVITY = 0.01
 
 
 class PatternSeparator:
@@ -43,12 +42,12 @@ class PatternSeparator:
 
         matched, _ = self._match(residual, held)
         own = slice(len(held))
-        matched.outputs[own] += matched.snrs[own] * held.probabilities[:, None] * held.symbols
+        matched.outputs[own] += matched.snrs[own] * held.means
         return matched
 
     def _subtract(self, samples: Floats, words: Words) -> None:
-        means = self._layout.amplitudes(words.indices) * words.probabilities
-        add_at(samples, self._patterns.positions(words.indices), -means[:, None] * words.symbols)
+        means = self._layout.amplitudes(words.indices)[:, None] * words.means
+        add_at(samples, self._patterns.positions(words.indices), -means)
 
     def _detect(self, residual: Floats, held: Words, load: float, most: int) -> None:
         """Renew each index's activity, from the likelihood ratio of one more user on it."""
@@ -61,16 +60,14 @@ class PatternSeparator:
         scores[followed.indices] = symbol_scores(followed.outputs, followed.snrs).sum(axis=1)
         scores[held.indices[held.doubtful]] = -np.inf
 
-        scores += math.log(load)
-        likely = np.flatnonzero(scores > math.log(MIN_ACTIVITY))
-        self._candidates = likely[np.argsort(-scores[likely], kind="stable")[:most]]
-        self._activities[self._candidates] = expit(scores[self._candidates])
+        self._candidates = likeliest(scores, load, most)
+        self._activities[self._candidates] = expit(math.log(load) + scores[self._candidates])
 
     def _match(self, residual: Floats, held: Words) -> tuple[Matched, Floats]:
         """The residual on the patterns of held words and candidates, and w [real_uses]."""
         indices = np.append(held.indices, self._candidates)
         positions, amplitudes = self._patterns.positions(indices), self._layout.amplitudes(indices)
-        shares = np.append(1 - held.probabilities**2, self._activities[self._candidates])
+        shares = np.append(held.variances, self._activities[self._candidates])
         own_variances = shares * amplitudes**2
         variances = np.full(len(residual), self._noise_variance, dtype=np.float32)
         add_rows_at(variances, positions, own_variances)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from urabench_blocks.compiled import kernel
 
 # Changes of a sequence's SNR below this are not worth an update of Σ⁻¹.
-NEGLIGIBLE_SNR = 2e-3
+NEGLIGIBLE_SNR = 1e-3
 
 
 @kernel(inline="always")
@@ -28,12 +28,12 @@ def sweep(
     chips: NDArray,
     energies: NDArray,
     counts: NDArray,
-    weight: float,
+    symbols: int,
     load: float,
 ) -> None:
     """Set each count [M] in turn to its posterior mean over 0, 1 and 2 users, and update Σ⁻¹.
 
-    chips: [M, spreading]. energies: [M], of one user's symbol. weight: N/2, or less to temper.
+    chips: [M, spreading]. energies: [M], of one user's symbol. symbols: N.
     """
     for row in range(len(chips)):
         filtered = precision @ chips[row]
@@ -42,15 +42,15 @@ def sweep(
         # Without the sequence's own share of Σ.
         others = max(1 - counts[row] * energy * q, 1e-4)
         q_alone, e_alone = q / others, e / others**2
-        one = math.log(load) + weight * gain(energy, q_alone, e_alone)
-        two = math.log(load**2 / 2) + weight * gain(2 * energy, q_alone, e_alone)
+        one = math.log(load) + symbols / 2 * gain(energy, q_alone, e_alone)
+        two = math.log(load**2 / 2) + symbols / 2 * gain(2 * energy, q_alone, e_alone)
         top = max(0.0, one, two)
         none, one, two = math.exp(-top), math.exp(one - top), math.exp(two - top)
         count = (one + 2 * two) / (none + one + two)
 
         step = (count - counts[row]) * energy
+        counts[row] = count
         if abs(step * q) > NEGLIGIBLE_SNR:
-            counts[row] = count
             scale = np.float32(step / max(1 + step * q, 1e-4))
             for i in range(len(filtered)):
                 factor = scale * filtered[i]

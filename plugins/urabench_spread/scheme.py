@@ -45,7 +45,9 @@ def build(
             so that the budget holds on average. By default every codeword spends the budget.
         list_size: Most paths of the polar list decoder, from 1 to 1024.
     """
-    fit = partial(Layout.fit, link, crc_bits=crc_bits, power_levels=power_levels, min_expansion=MIN_SPREADING)
+    fit = partial(
+        Layout.fit, link, crc_bits=crc_bits, power_levels=power_levels, min_expansion=MIN_SPREADING
+    )
     bits = min(INDEX_BITS, link.payload_bits - 1) if index_bits is None else index_bits
     layout = fit(index_bits=bits, code_length=code_length)
     room = real_uses(link) // layout.code_length

@@ -5,21 +5,16 @@ A column of the residual [spreading, code_length] is taken as N(0, Σ), with
 for users that are not candidates yet.
 """
 
-import math
-
 import numpy as np
 
 from urabench_blocks.indexed.code import Floats, Indices
-from urabench_blocks.indexed.evidence import Matched
+from urabench_blocks.indexed.evidence import MIN_ACTIVITY, Matched, likeliest
 from urabench_blocks.indexed.words import Words
 from urabench_spread.covariance import gain, sweep
 from urabench_spread.sequences import Sequences
 
 # Passes of detection in the first round. Later rounds go on from the last, with one.
 FIRST_PASSES = 4
-SWEEPS = 2
-MIN_ACTIVITY = 0.003
-TEMPER = 1.0
 
 
 class SequenceSeparator:
@@ -51,16 +46,15 @@ class SequenceSeparator:
         # Dividing by 1 − γ·q takes a row's own variance γ out of Σ.
         scales = amplitudes / np.maximum(1 - variances * q, 1e-4)
         outputs, snrs = scales[:, None] * filters @ residual, (scales * amplitudes * q)[:, None]
-        outputs[: len(held)] += snrs[: len(held)] * held.probabilities[:, None] * held.symbols
+        outputs[: len(held)] += snrs[: len(held)] * held.means
         return Matched(indices, outputs, snrs)
 
     def _mean(self, words: Words) -> Floats:
-        means = self._layout.amplitudes(words.indices) * words.probabilities
-        return self._chips[words.indices].T * means @ words.symbols
+        return self._chips[words.indices].T * self._layout.amplitudes(words.indices) @ words.means
 
     def _interferers(self, held: Words) -> tuple[Indices, Floats]:
         indices = np.append(held.indices, self._candidates)
-        shares = np.append(1 - held.probabilities**2, self._counts)
+        shares = np.append(held.variances, self._counts)
         return indices, shares * self._energies[indices]
 
     def _precision(self, covariance: Floats, held: Words) -> Floats:
@@ -77,23 +71,27 @@ class SequenceSeparator:
         return precision.astype(np.float32)
 
     def _detect(self, covariance: Floats, held: Words, load: float, most: int) -> None:
-        weight = TEMPER * self._layout.code_length / 2
+        """Refit the candidates to the new residual, add the best other sequences, and fit all."""
         barred = held.indices[held.doubtful]
-        keep = ~np.isin(self._candidates, barred)
-        self._candidates, self._counts = self._candidates[keep], self._counts[keep]
-        for i in range(SWEEPS):
-            precision = self._precision(covariance, held)
-            c = self._candidates
-            if i == SWEEPS - 1:
-                keep = self._counts > MIN_ACTIVITY
-                filters = self._chips @ precision
-                q, e = np.vecdot(filters, self._chips), np.vecdot(filters @ covariance, filters)
-                scores = math.log(load) + weight * gain(self._energies, q, e)
-                scores[c] = scores[barred] = -np.inf
-                likely = np.flatnonzero(scores > math.log(MIN_ACTIVITY))
-                new = likely[np.argsort(-scores[likely], kind="stable")[:most]]
-                c = self._candidates = np.append(c, new)
-                self._counts = np.pad(self._counts, (0, len(new)))
-            sweep(precision, covariance, self._chips[c], self._energies[c], self._counts, weight, load)
-        order = np.argsort(-self._counts, kind="stable")[: min(most, np.count_nonzero(self._counts))]
-        self._candidates, self._counts = self._candidates[order], self._counts[order]
+        self._keep(np.flatnonzero(~np.isin(self._candidates, barred)))
+        self._fit(self._precision(covariance, held), covariance, load)
+
+        precision = self._precision(covariance, held)
+        filters = self._chips @ precision
+        q, e = np.vecdot(filters, self._chips), np.vecdot(filters @ covariance, filters)
+        scores = self._layout.code_length / 2 * gain(self._energies, q, e)
+        scores[self._candidates] = scores[barred] = -np.inf
+        newcomers = likeliest(scores, load, most)
+        self._candidates = np.append(self._candidates, newcomers)
+        self._counts = np.pad(self._counts, (0, len(newcomers)))
+
+        self._fit(precision, covariance, load)
+        active = np.count_nonzero(self._counts > MIN_ACTIVITY)
+        self._keep(np.argsort(-self._counts, kind="stable")[: min(most, active)])
+
+    def _fit(self, precision: Floats, covariance: Floats, load: float) -> None:
+        chips, energies = self._chips[self._candidates], self._energies[self._candidates]
+        sweep(precision, covariance, chips, energies, self._counts, self._layout.code_length, load)
+
+    def _keep(self, rows: Indices) -> None:
+        self._candidates, self._counts = self._candidates[rows], self._counts[rows]

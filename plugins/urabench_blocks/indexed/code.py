@@ -20,7 +20,9 @@ class IndexedCode:
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self._code = CrcPolarCode(layout.code_length, layout.data_bits, layout.crc_bits, dynamic=True)
+        self._code = CrcPolarCode(
+            layout.code_length, layout.data_bits, layout.crc_bits, dynamic=True
+        )
         self._shifts = np.arange(layout.index_bits)[::-1]
         # An index's signs are the product of a row for each of its halves: two small tables.
         self._rows = 2 ** ((layout.index_bits + 1) // 2)

@@ -15,6 +15,11 @@ from scipy.special import expit, ndtr
 from urabench_blocks.indexed.code import Floats, Indices
 
 LN_2 = math.log(2)
+# The list decoder has looked for the likeliest other words too, so those left weigh less than
+# random ones would: this is the logarithm of their share.
+UNLISTED = -1.0
+# An index that is less likely to be active is not followed.
+MIN_ACTIVITY = 1e-3
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,14 @@ def symbol_scores(outputs: Floats, snrs: Floats) -> Floats:
     return log_cosh(outputs) - snrs / 2
 
 
+def likeliest(scores: Floats, load: float, most: int) -> Indices:
+    """At most `most` indices worth following, given each one's log-likelihood ratio of a user."""
+    likely = np.flatnonzero(scores > math.log(MIN_ACTIVITY / load))
+    if len(likely) > most:
+        likely = np.sort(likely[np.argpartition(-scores[likely], most)[:most]])
+    return likely[np.argsort(-scores[likely], kind="stable")]
+
+
 def word_log_odds(matched: Matched, symbols: Floats, load: float, data_bits: int) -> NDArray:
     """ln P(sent) / P(not sent) for the words ±1 [M, code_length] -> [M].
 
@@ -53,12 +66,21 @@ def word_log_odds(matched: Matched, symbols: Floats, load: float, data_bits: int
     outputs, snrs, log_load = matched.outputs, matched.snrs, math.log(load)
     word = log_load - data_bits * LN_2 + _total(symbols * outputs - snrs / 2)
     companion = log_load + _total(symbol_scores(outputs - snrs * symbols, snrs))
-    one_other = log_load + _total(symbol_scores(outputs, snrs))
+    one_other = UNLISTED + log_load + _total(symbol_scores(outputs, snrs))
     # Two users cancel or add up to ±2, and ln(½ + ½·e^z) = z/2 + ln cosh(z/2).
     halves = symbol_scores(2 * outputs, 4 * snrs) / 2
     two_others = 2 * log_load - LN_2 + _total(halves + log_cosh(halves))
     without = np.logaddexp(0, np.logaddexp(one_other, two_others))
     return word + np.logaddexp(0, companion) - without
+
+
+def soft_symbols(matched: Matched, symbols: Floats, log_odds: NDArray) -> Floats:
+    """x_i·P(sent | all outputs but h_i), [M, code_length].
+
+    With h_i counted, a wrong word would also cancel the noise that made it look right.
+    """
+    own = symbols * matched.outputs - log_cosh(matched.outputs)
+    return symbols * (0.5 + 0.5 * np.tanh((log_odds.astype(np.float32)[:, None] - own) / 2))
 
 
 def prospects(matched: Matched, load: float, data_bits: int) -> tuple[NDArray, NDArray]:

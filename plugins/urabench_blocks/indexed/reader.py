@@ -3,19 +3,21 @@
 import numpy as np
 
 from urabench_blocks.indexed.code import IndexedCode
-from urabench_blocks.indexed.evidence import Matched, prospects, word_log_odds
+from urabench_blocks.indexed.evidence import Matched, prospects
 from urabench_blocks.indexed.words import Words
 
 SHORTEST_LIST = 8
 LIST_GROWTH = 4
 # An index with less chance to decode is not tried.
-MIN_CHANCE = 0.02
+MIN_CHANCE = 0.003
 # An index is tried again with the same list once its information has moved by this many nats.
 NEWS = 1.5
 # List paths in one batch of attempts.
 BATCH_PATHS = 1024
 # A round ends once it has found this share of the missing users: cancelling helps the others.
 ROUND_YIELD = 0.05
+# Log-odds at which a word counts as found, and no longer list is tried in this round.
+CONVINCING = 5.0
 
 
 class Reader:
@@ -27,28 +29,36 @@ class Reader:
         # An index's information at its last attempt with each list size.
         self._tried_at = np.full((len(self._list_sizes), code.layout.index_count), -np.inf, "f4")
 
-    def read(self, matched: Matched, missing: float) -> Words:
-        """Words that pass the CRC, at most one for each index."""
+    def revise(self, held: Words, matched: Matched, missing: float) -> Words:
+        """Weigh the held words again, and look for new ones and for rivals of the doubtful.
+
+        `matched` begins with a row for each held word.
+        """
+        load = missing / self._code.layout.index_count
+        weighed = Words.weighed(matched[: len(held)], held.data, held.symbols, load)
+        is_open = np.append(held.doubtful, np.ones(len(matched.indices) - len(held), dtype=bool))
+        found = self._read(matched[is_open], load, ROUND_YIELD * missing)
+        return weighed[~held.doubtful] + (weighed[held.doubtful] + found).one_for_each_index()
+
+    def _read(self, matched: Matched, load: float, enough: float) -> Words:
+        """Words that pass the CRC."""
         layout = self._code.layout
-        load = missing / layout.index_count
         information, chances = prospects(matched, load, layout.data_bits)
         rows = np.argsort(-chances, kind="stable")[: np.count_nonzero(chances > MIN_CHANCE)]
         found = Words.none(layout)
         for list_size, tried_at in zip(self._list_sizes, self._tried_at, strict=True):
-            rows = rows[~np.isin(matched.indices[rows], found.indices[~found.doubtful])]
+            rows = rows[~np.isin(matched.indices[rows], found.indices[found.log_odds > CONVINCING])]
             due = rows[np.abs(information[rows] - tried_at[matched.indices[rows]]) > NEWS]
             size = max(BATCH_PATHS // list_size, 1)
             for start in range(0, len(due), size):
                 batch = due[start : start + size]
                 tried_at[matched.indices[batch]] = information[batch]
                 found += self._attempt(matched[batch], list_size, load)
-                if np.count_nonzero(~found.doubtful) > ROUND_YIELD * missing:
-                    return found.one_for_each_index()
-        return found.one_for_each_index()
+                if np.count_nonzero(found.log_odds > CONVINCING) > enough:
+                    return found
+        return found
 
     def _attempt(self, matched: Matched, list_size: int, load: float) -> Words:
         data, passed = self._code.decode(matched.indices, 2 * matched.outputs, list_size)
         matched, data = matched[passed], data[passed]
-        symbols = self._code.symbols(matched.indices, data)
-        log_odds = word_log_odds(matched, symbols, load, self._code.layout.data_bits)
-        return Words(matched.indices, data, symbols, log_odds)
+        return Words.weighed(matched, data, self._code.symbols(matched.indices, data), load)

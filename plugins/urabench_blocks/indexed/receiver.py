@@ -1,14 +1,14 @@
 """The receiver: separate -> weigh the words held -> list-decode -> cancel, until nothing is new."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uraBench import Reception
 from urabench_blocks.indexed.code import Floats, IndexedCode
-from urabench_blocks.indexed.evidence import Matched, word_log_odds
+from urabench_blocks.indexed.evidence import Matched
 from urabench_blocks.indexed.reader import Reader
 from urabench_blocks.indexed.transmitter import Transmitter
 from urabench_blocks.indexed.words import Words
@@ -17,8 +17,9 @@ from urabench_blocks.polar import Bits
 # Log-odds at which a word is dropped, and at which it is cancelled for good.
 REFUTED = -6.0
 SETTLED = 25.0
-# The receiver gives up after this many rounds in a row that add less than half a word.
+# The receiver gives up after this many rounds in a row without a new word of these log-odds.
 PATIENCE = 2
+LIKELY = 2.0
 MAX_ROUNDS = 200
 # Indices followed, for each missing user and beyond that: idle ones can outscore weak users.
 CANDIDATES_PER_USER = 2
@@ -38,9 +39,9 @@ class Separator(Protocol):
     def separate(self, held: Words, load: float, most: int, /) -> Matched:
         """A row for each held word, then for at most `most` indices that may hide further users.
 
-        A held word of probability p is subtracted p times, and leaves 1 − p² of its energy as
-        noise, in all rows but its own. The index of a doubtful word gets no second row. `load` is
-        the mean number of further users on an index.
+        In all rows but its own, a held word's means are subtracted and its variance is noise.
+        The index of a doubtful word gets no second row. `load` is the mean number of further
+        users on an index.
         """
 
 
@@ -61,30 +62,29 @@ class Receiver:
         separator = self.separator(samples.astype(np.float32), noise_variance)
         reader = Reader(self.code, self.list_size)
         settled = held = Words.none(layout)
+        seen: set[bytes] = set()
 
-        rounds, idle_rounds, best = 0, 0, 0.0
+        rounds = idle_rounds = 0
         while rounds < MAX_ROUNDS and idle_rounds < PATIENCE:
             if users is not None and len(settled) >= users:
                 break
             rounds += 1
-            missing = self._missing(users, energy, settled + held)
-            load = missing / layout.index_count
+            missing = self._missing(users, energy, settled, held)
             most = round(CANDIDATES_PER_USER * missing) + SPARE_CANDIDATES
-            matched = separator.separate(held, load, min(most, MAX_SYMBOLS // layout.code_length))
+            matched = separator.separate(
+                held, missing / layout.index_count, min(most, MAX_SYMBOLS // layout.code_length)
+            )
+            held = reader.revise(held, matched, missing)
 
-            log_odds = word_log_odds(matched[: len(held)], held.symbols, load, layout.data_bits)
-            is_open = np.append(held.doubtful, np.ones(len(matched.indices) - len(held), bool))
-            found = reader.read(matched[is_open], missing)
-            held, doubted = replace(held, log_odds=log_odds), held.doubtful
-            held = held[~doubted] + (held[doubted] + found).one_for_each_index()
+            likely = held[held.log_odds > LIKELY]
+            news = {row.tobytes() for row in self.code.join(likely.indices, likely.data)} - seen
+            seen |= news
+            idle_rounds = 0 if news else idle_rounds + 1
 
             is_settled = held.log_odds > SETTLED
             separator.cancel(held[is_settled])
             settled += held[is_settled]
             held = held[~is_settled & (held.log_odds > REFUTED)]
-
-            count = len(settled) + float(held.probabilities.sum())
-            idle_rounds, best = (0, count) if count > best + 0.5 else (idle_rounds + 1, best)
         reception.record("rounds", rounds)
         return self._listed(settled + held, users)
 
@@ -94,7 +94,7 @@ class Receiver:
         reception = Reception(transmitter.encode(message).T, 1e-3, active_users=1)
         self.decode(reception, np.random.default_rng(0))
 
-    def _real_samples(self, reception: Reception) -> tuple[np.ndarray, float]:
+    def _real_samples(self, reception: Reception) -> tuple[NDArray, float]:
         """All antennas hear the same sum, so their mean loses nothing."""
         layout = self.code.layout
         samples = reception.samples.mean(axis=1)
@@ -105,12 +105,14 @@ class Receiver:
         weakest = min(layout.levels) * layout.link.channel_uses / layout.code_length
         return samples, max(noise_variance, NOISE_FLOOR * weakest)
 
-    def _missing(self, users: int | None, energy: float, words: Words) -> float:
+    def _missing(self, users: int | None, energy: float, *found: Words) -> float:
         """Users still to find, at least one. Without K, by the energy that words leave over."""
         layout = self.code.layout
+        probabilities = np.concatenate([words.probabilities for words in found])
         if users is not None:
-            return max(users - float(words.probabilities.sum()), 1)
-        explained = words.probabilities @ layout.amplitudes(words.indices) ** 2 * layout.code_length
+            return max(users - float(probabilities.sum()), 1)
+        indices = np.concatenate([words.indices for words in found])
+        explained = probabilities @ layout.amplitudes(indices) ** 2 * layout.code_length
         return max((energy - float(explained)) / layout.link.channel_uses, 1)
 
     def _listed(self, words: Words, users: int | None) -> Bits:
