@@ -13,12 +13,27 @@ from urabench_blocks.compiled import kernel
 
 # Changes of a sequence's SNR below this are not worth an update of Σ⁻¹.
 NEGLIGIBLE_SNR = 1e-3
+# Sequences screened at a time, so that their products stay in the cache.
+BLOCK = 512
 
 
 @kernel(inline="always")
 def gain(energy: NDArray, q: NDArray, e: NDArray) -> NDArray:
     """The rise of the log-likelihood, over N/2."""
     return energy * e / (1 + energy * q) - np.log1p(energy * q)
+
+
+def screen(
+    precision: NDArray, covariance: NDArray, chips: NDArray, energies: NDArray, symbols: int
+) -> NDArray:
+    """The log-likelihood ratio of one more user on each sequence: [M, spreading] -> [M]."""
+    q, e = np.empty((2, len(chips)), dtype=np.float32)
+    for start in range(0, len(chips), BLOCK):
+        block = slice(start, start + BLOCK)
+        filtered = chips[block] @ precision
+        q[block] = np.vecdot(filtered, chips[block])
+        e[block] = np.vecdot(filtered @ covariance, filtered)
+    return symbols / 2 * gain(energies, q, e)
 
 
 @kernel(fastmath=True, error_model="numpy")

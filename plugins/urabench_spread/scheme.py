@@ -1,11 +1,14 @@
 """The factory of the `spread-polar` scheme."""
 
+import math
 from functools import partial
 
 from uraBench import Fact, Link, Scheme
 from urabench_blocks.indexed.layout import Layout, real_uses, require
 
 INDEX_BITS = 13
+# The covariance has about spreading² entries, and tells about as many sequences apart.
+BITS_PER_OCTAVE = 2.2
 # Shorter sequences are too much alike.
 MIN_SPREADING = 4
 # The receiver inverts a spreading × spreading matrix, and filters every sequence with it.
@@ -45,15 +48,23 @@ def build(
             so that the budget holds on average. By default every codeword spends the budget.
         list_size: Most paths of the polar list decoder, from 1 to 1024.
     """
-    fit = partial(
-        Layout.fit, link, crc_bits=crc_bits, power_levels=power_levels, min_expansion=MIN_SPREADING
-    )
     bits = min(INDEX_BITS, link.payload_bits - 1) if index_bits is None else index_bits
-    layout = fit(index_bits=bits, code_length=code_length)
+    layout = Layout.fit(link, bits, crc_bits, code_length, power_levels, MIN_SPREADING)
     room = real_uses(link) // layout.code_length
     if spreading is None:
         spreading = min(room, DEFAULT_MAX_SPREADING)
     require("spreading", spreading, MIN_SPREADING, min(room, MAX_SPREADING))
+    if index_bits is None:
+        # The code has to take the bits that short sequences cannot.
+        needed = link.payload_bits + crc_bits - layout.code_length
+        bits = max(min(bits, round(BITS_PER_OCTAVE * math.log2(spreading))), needed)
+        layout = Layout.fit(link, bits, crc_bits, layout.code_length, power_levels, MIN_SPREADING)
+    if layout.index_count * spreading > MAX_CHIPS:
+        most = (MAX_CHIPS // spreading).bit_length() - 1
+        raise ValueError(
+            f"with {spreading} chips for each symbol, index_bits must be at most {most} for the "
+            f"sequences to fit in memory, not {bits}"
+        )
     require("list_size", list_size, 1, 1024)
 
     # Imported here because numba and scipy would slow down every start of the command line.

@@ -10,7 +10,7 @@ import numpy as np
 from urabench_blocks.indexed.code import Floats, Indices
 from urabench_blocks.indexed.evidence import MIN_ACTIVITY, Matched, likeliest
 from urabench_blocks.indexed.words import Words
-from urabench_spread.covariance import gain, sweep
+from urabench_spread.covariance import screen, sweep
 from urabench_spread.sequences import Sequences
 
 # Passes of detection in the first round. Later rounds go on from the last, with one.
@@ -77,9 +77,9 @@ class SequenceSeparator:
         self._fit(self._precision(covariance, held), covariance, load)
 
         precision = self._precision(covariance, held)
-        filters = self._chips @ precision
-        q, e = np.vecdot(filters, self._chips), np.vecdot(filters @ covariance, filters)
-        scores = self._layout.code_length / 2 * gain(self._energies, q, e)
+        scores = screen(
+            precision, covariance, self._chips, self._energies, self._layout.code_length
+        )
         scores[self._candidates] = scores[barred] = -np.inf
         newcomers = likeliest(scores, load, most)
         self._candidates = np.append(self._candidates, newcomers)

@@ -84,7 +84,7 @@ def soft_symbols(matched: Matched, symbols: Floats, log_odds: NDArray) -> Floats
 
 
 def prospects(matched: Matched, load: float, data_bits: int) -> tuple[NDArray, NDArray]:
-    """The information that the outputs should hold about a word [M], and its chance to decode [M].
+    """Σ ln cosh h, a measure of the outputs' strength [M], and the chance to decode them [M].
 
     The sent word's information density, Σ x·h − ln cosh h, has to exceed that of the data. Given h
     it is nearly normal, with E[x] = tanh h.
@@ -94,7 +94,7 @@ def prospects(matched: Matched, load: float, data_bits: int) -> tuple[NDArray, N
     information = _total(means * outputs) - log_coshes
     variance = _total((1 - means**2) * outputs**2) + 1
     activity = expit(math.log(load) + log_coshes - matched.snrs.mean(axis=1) * means.shape[1] / 2)
-    return information, activity * ndtr((information - data_bits * LN_2) / np.sqrt(variance))
+    return log_coshes, activity * ndtr((information - data_bits * LN_2) / np.sqrt(variance))
 
 
 def _total(values: Floats) -> NDArray[np.float64]:

@@ -10,7 +10,7 @@ SHORTEST_LIST = 8
 LIST_GROWTH = 4
 # An index with less chance to decode is not tried.
 MIN_CHANCE = 0.003
-# An index is tried again with the same list once its information has moved by this many nats.
+# An index is tried again with the same list once its strength has moved by this many nats.
 NEWS = 1.5
 # List paths in one batch of attempts.
 BATCH_PATHS = 1024
@@ -26,7 +26,7 @@ class Reader:
         self._list_sizes = [list_size]
         while self._list_sizes[0] > SHORTEST_LIST:
             self._list_sizes.insert(0, max(self._list_sizes[0] // LIST_GROWTH, SHORTEST_LIST))
-        # An index's information at its last attempt with each list size.
+        # An index's strength at its last attempt with each list size.
         self._tried_at = np.full((len(self._list_sizes), code.layout.index_count), -np.inf, "f4")
 
     def revise(self, held: Words, matched: Matched, missing: float) -> Words:
@@ -38,21 +38,24 @@ class Reader:
         weighed = Words.weighed(matched[: len(held)], held.data, held.symbols, load)
         is_open = np.append(held.doubtful, np.ones(len(matched.indices) - len(held), dtype=bool))
         found = self._read(matched[is_open], load, ROUND_YIELD * missing)
-        return weighed[~held.doubtful] + (weighed[held.doubtful] + found).one_for_each_index()
+        contested = (weighed[held.doubtful] + found).one_for_each_index()
+        # What a sure word leaves on its index is another user's, and has not been tried.
+        self._tried_at[:, contested.indices[~contested.doubtful]] = -np.inf
+        return weighed[~held.doubtful] + contested
 
     def _read(self, matched: Matched, load: float, enough: float) -> Words:
         """Words that pass the CRC."""
         layout = self._code.layout
-        information, chances = prospects(matched, load, layout.data_bits)
+        strengths, chances = prospects(matched, load, layout.data_bits)
         rows = np.argsort(-chances, kind="stable")[: np.count_nonzero(chances > MIN_CHANCE)]
         found = Words.none(layout)
         for list_size, tried_at in zip(self._list_sizes, self._tried_at, strict=True):
             rows = rows[~np.isin(matched.indices[rows], found.indices[found.log_odds > CONVINCING])]
-            due = rows[np.abs(information[rows] - tried_at[matched.indices[rows]]) > NEWS]
+            due = rows[np.abs(strengths[rows] - tried_at[matched.indices[rows]]) > NEWS]
             size = max(BATCH_PATHS // list_size, 1)
             for start in range(0, len(due), size):
                 batch = due[start : start + size]
-                tried_at[matched.indices[batch]] = information[batch]
+                tried_at[matched.indices[batch]] = strengths[batch]
                 found += self._attempt(matched[batch], list_size, load)
                 if np.count_nonzero(found.log_odds > CONVINCING) > enough:
                     return found
