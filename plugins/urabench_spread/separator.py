@@ -5,6 +5,8 @@ A column of the residual [spreading, code_length] is taken as N(0, Σ), with
 for users that are not candidates yet.
 """
 
+from itertools import chain, cycle
+
 import numpy as np
 
 from urabench_blocks.indexed.code import Floats, Indices
@@ -28,6 +30,10 @@ class SequenceSeparator:
         self._candidates: Indices = np.zeros(0, dtype=np.int64)
         self._counts = np.zeros(0, dtype=np.float32)
         self._passes = FIRST_PASSES
+        # Screening costs most, and a round changes little: so the halves of the codebook take turns.
+        middle = layout.index_count // 2
+        halves = cycle([slice(middle), slice(middle, None)])
+        self._parts = chain([slice(None)] * FIRST_PASSES, halves)
 
     def cancel(self, words: Words) -> None:
         self._samples -= self._mean(words)
@@ -77,8 +83,10 @@ class SequenceSeparator:
         self._fit(self._precision(covariance, held), covariance, load)
 
         precision = self._precision(covariance, held)
-        scores = screen(
-            precision, covariance, self._chips, self._energies, self._layout.code_length
+        part = next(self._parts)
+        scores = np.full(len(self._chips), -np.inf, dtype=np.float32)
+        scores[part] = screen(
+            precision, covariance, self._chips[part], self._energies[part], self._layout.code_length
         )
         scores[self._candidates] = scores[barred] = -np.inf
         newcomers = likeliest(scores, load, most)

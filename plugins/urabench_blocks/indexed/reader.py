@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from urabench_blocks.indexed.code import IndexedCode
+from urabench_blocks.indexed.code import IndexedCode, Indices
 from urabench_blocks.indexed.evidence import Matched, prospects
 from urabench_blocks.indexed.words import Words
 
@@ -37,14 +37,15 @@ class Reader:
         load = missing / self._code.layout.index_count
         weighed = Words.weighed(matched[: len(held)], held.data, held.symbols, load)
         is_open = np.append(held.doubtful, np.ones(len(matched.indices) - len(held), dtype=bool))
-        found = self._read(matched[is_open], load, ROUND_YIELD * missing)
+        convincing = held.indices[held.doubtful & (held.log_odds > CONVINCING)]
+        found = self._read(matched[is_open], convincing, load, ROUND_YIELD * missing)
         contested = (weighed[held.doubtful] + found).one_for_each_index()
         # What a sure word leaves on its index is another user's, and has not been tried.
         self._tried_at[:, contested.indices[~contested.doubtful]] = -np.inf
         return weighed[~held.doubtful] + contested
 
-    def _read(self, matched: Matched, load: float, enough: float) -> Words:
-        """Words that pass the CRC."""
+    def _read(self, matched: Matched, convincing: Indices, load: float, enough: float) -> Words:
+        """Words that pass the CRC, until `enough` indices beyond the `convincing` have one."""
         layout = self._code.layout
         strengths, chances = prospects(matched, load, layout.data_bits)
         rows = np.argsort(-chances, kind="stable")[: np.count_nonzero(chances > MIN_CHANCE)]
@@ -57,7 +58,10 @@ class Reader:
                 batch = due[start : start + size]
                 tried_at[matched.indices[batch]] = strengths[batch]
                 found += self._attempt(matched[batch], list_size, load)
-                if np.count_nonzero(found.log_odds > CONVINCING) > enough:
+                if (
+                    len(np.setdiff1d(found.indices[found.log_odds > CONVINCING], convincing))
+                    > enough
+                ):
                     return found
         return found
 
