@@ -21,8 +21,8 @@ class PolarCode:
     The data take the positions i of greatest polarization weight, Σ_j bit_j(i)·2^(j/4)
     (He et al., 2017), which needs no design SNR. An LLR is ln P(0)/P(1).
 
-    With `dynamic`, frozen bits are a hash of the data bits before them. That removes most close
-    pairs of codewords, at no cost in rate. Such a code is not linear.
+    With `dynamic`, frozen bits are a hash of the data bits before them. That moves close
+    codewords apart, at no cost in rate. Such a code is not linear.
 
     >>> code = PolarCode(length=8, dimension=4)
     >>> llrs = 1.0 - 2.0 * code.encode(np.array([[1, 0, 1, 1]], dtype=np.uint8))

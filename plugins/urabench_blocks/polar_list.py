@@ -93,7 +93,7 @@ def _write_leaf(bits: NDArray, row: NDArray, states: NDArray, keys: NDArray, ali
     for i in range(len(bits)):
         key = keys[i]
         for path in range(alive):
-            bits[i, path] = row[path] ^ _offset(states[path], key)
+            bits[i, path] = row[path] ^ _offset(states[path], key) if key else row[path]
     for path in range(alive):
         states[path] = _absorb(states[path], row[path])
 
@@ -126,7 +126,7 @@ def _leaf_costs(llrs: NDArray, states: NDArray, keys: NDArray, costs: NDArray, a
     for i in range(len(llrs)):
         key = keys[i]
         for path in range(alive):
-            llr = -llrs[i, path] if _offset(states[path], key) else llrs[i, path]
+            llr = -llrs[i, path] if key and _offset(states[path], key) else llrs[i, path]
             costs[0, path] += max(-llr, zero)
             costs[1, path] += max(llr, zero)
 

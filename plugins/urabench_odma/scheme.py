@@ -5,7 +5,7 @@ from functools import partial
 from uraBench import Link, Scheme
 from urabench_blocks.indexed.layout import Layout, require
 
-INDEX_BITS = 14
+INDEX_BITS = 15
 # A pattern that covered more than half of the frame would be hard to tell from the others.
 MIN_EXPANSION = 2
 SOURCE = "Ozates, Kazemi and Duman, on-off division multiple access with polar codes, IEEE WCL 2024"
@@ -22,11 +22,11 @@ def build(
 ) -> Scheme:
     """ODMA: a polar codeword on a sparse pattern of positions, for the Gaussian channel.
 
-    At B = 100 and n = 30,000 the defaults suit up to about 120 users. More need power levels.
+    At B = 100 and n = 30,000 the defaults suit up to about 115 users. More need power levels.
 
     Args:
         index_bits: Message bits that pick the pattern and the power level, from 0 to 20. By
-            default 14, or fewer for a short message.
+            default 15, or fewer for a short message.
         crc_bits: Length of the CRC: 4, 6, 8, 10, 12, 14, 16 or 24.
         code_length: Length of the polar code, a power of two. By default the shortest with a
             rate of at most 1/4, or less in a short frame.

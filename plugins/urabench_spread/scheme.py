@@ -33,8 +33,7 @@ def build(
 ) -> Scheme:
     """Polar codes with random spreading, for the Gaussian channel.
 
-    At B = 100 and n = 30,000 the defaults suit up to about 100 users. More need a shorter code,
-    and then power levels.
+    At B = 100 and n = 30,000 the defaults suit up to about 115 users. More need power levels.
 
     Args:
         index_bits: Message bits that pick the sequence and the power level, from 0 to 20. By

@@ -30,7 +30,7 @@ class SequenceSeparator:
         self._candidates: Indices = np.zeros(0, dtype=np.int64)
         self._counts = np.zeros(0, dtype=np.float32)
         self._passes = FIRST_PASSES
-        # Screening costs most, and a round changes little: so the halves of the codebook take turns.
+        # Screening costs most, and a round changes little: so the codebook's halves take turns.
         middle = layout.index_count // 2
         halves = cycle([slice(middle), slice(middle, None)])
         self._parts = chain([slice(None)] * FIRST_PASSES, halves)

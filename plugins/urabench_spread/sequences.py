@@ -9,9 +9,7 @@ SEED = 0x5B8EAD
 
 
 class Sequences:
-    """Attributes:
-    chips: [index_count, spreading], random directions of unit length.
-    """
+    """`chips` [index_count, spreading] holds random directions of unit length."""
 
     def __init__(self, layout: Layout, spreading: int) -> None:
         self.layout = layout

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from support import all_words
+from urabench_blocks import polar_paths
 from urabench_blocks.crc import Crc
 from urabench_blocks.polar import CrcPolarCode, PolarCode
 
@@ -34,11 +35,12 @@ def test_polar_encoding_is_the_kronecker_power():
     assert np.array_equal(code.encode(words), words @ generator % 2)
 
 
+@pytest.mark.parametrize("dynamic", [False, True])
 @pytest.mark.parametrize(
     ("length", "dimension", "list_size"), [(16, 5, 32), (32, 8, 256), (64, 10, 32)]
 )
-def test_list_decoding_is_maximum_likelihood(length, dimension, list_size):
-    code, words = PolarCode(length, dimension), all_words(dimension)
+def test_list_decoding_is_maximum_likelihood(length, dimension, list_size, dynamic):
+    code, words = PolarCode(length, dimension, dynamic), all_words(dimension)
     codebook = code.encode(words)
     llrs = noisy_llrs(np.random.default_rng(1), codebook, 300, 1.3)
     lists, penalties = code.decode_list(llrs, list_size)
@@ -54,3 +56,47 @@ def test_crc_aided_decoding_is_maximum_likelihood():
     data, passed = code.decode(llrs, 512)
     assert passed.all()
     assert np.array_equal(data, words[(llrs @ (1.0 - 2.0 * codebook).T).argmax(axis=1)])
+
+
+def test_dynamic_frozen_bits_depend_on_earlier_data_alone():
+    code, words = PolarCode(64, 8, dynamic=True), all_words(8)
+    inputs = code.encode(words) @ reduce(np.kron, [np.array([[1, 0], [1, 1]])] * 6) % 2
+    assert np.array_equal(inputs[:, code.data_positions], words)
+    assert np.delete(inputs, code.data_positions, axis=1).any()
+    for known, position in enumerate(code.data_positions):
+        assert len(np.unique(inputs[:, :position], axis=0)) == 2**known
+
+
+def test_dynamic_frozen_bits_lose_fewer_words_in_the_same_noise():
+    rng = np.random.default_rng(5)
+    data, noise = rng.integers(0, 2, (1000, 86), dtype=np.uint8), rng.standard_normal((1000, 256))
+
+    def lost(dynamic):
+        code = CrcPolarCode(256, 86, 6, dynamic)
+        decoded, _ = code.decode((1.0 - 2.0 * code.encode(data)) * (0.9 + noise), 64)
+        return (decoded != data).any(axis=1).sum()
+
+    assert lost(dynamic=True) < 0.85 * lost(dynamic=False)
+
+
+@pytest.mark.parametrize("list_size", [1, 5, 32])
+def test_a_dynamic_list_holds_distinct_words_with_their_penalties(list_size):
+    code = PolarCode(128, 30, dynamic=True)
+    llrs = np.random.default_rng(3).standard_normal((1, 128))
+    (words,), (penalties,) = code.decode_list(llrs, list_size)
+    assert len(np.unique(words, axis=0)) == list_size
+    assert penalties == pytest.approx((code.encode(words) != (llrs < 0)) @ abs(llrs[0]), rel=1e-5)
+
+
+def test_both_forks_keep_the_best_of_paths_and_rivals():
+    penalties, gaps = np.random.default_rng(4).exponential(size=(2, 50)).astype(np.float32)
+    best = np.sort(np.append(penalties, penalties + gaps))[:50]
+    for fork, last in (
+        (polar_paths.fork, 50),
+        (polar_paths.fork_at_limit, np.zeros((2, 50), np.uint32)),
+    ):
+        kept, choices = penalties.copy(), np.zeros(50, np.uint8)
+        origins = np.arange(50, dtype=np.uint32)[None]
+        fork(kept, penalties + gaps, choices, origins, last)
+        assert np.array_equal(np.sort(kept), best)
+        assert np.array_equal(kept, penalties[origins[0]] + choices * gaps[origins[0]])

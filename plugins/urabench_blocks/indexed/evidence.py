@@ -24,10 +24,12 @@ MIN_ACTIVITY = 1e-3
 
 @dataclass(frozen=True)
 class Matched:
-    """Attributes:
-    indices: [M].
-    outputs: h [M, code_length].
-    snrs: s [M, code_length], or [M, 1] where all symbols fare alike.
+    """The matched outputs of M indices.
+
+    Attributes:
+        indices: [M].
+        outputs: h [M, code_length].
+        snrs: s [M, code_length], or [M, 1] where all symbols fare alike.
     """
 
     indices: Indices
@@ -38,13 +40,13 @@ class Matched:
         return Matched(self.indices[rows], self.outputs[rows], self.snrs[rows])
 
 
-def log_cosh(values: Floats) -> Floats:
+def log_cosh(values: NDArray) -> Floats:
     sizes = np.abs(values)
     # The limit spares exp its slow subnormal results.
     return sizes + np.log(0.5 + 0.5 * np.exp(-2 * np.minimum(sizes, 20)))
 
 
-def symbol_scores(outputs: Floats, snrs: Floats) -> Floats:
+def symbol_scores(outputs: Floats, snrs: Floats) -> NDArray:
     """ln p(h | one user) / p(h | none) for each symbol, whatever its sign."""
     return log_cosh(outputs) - snrs / 2
 
@@ -74,7 +76,7 @@ def word_log_odds(matched: Matched, symbols: Floats, load: float, data_bits: int
     return word + np.logaddexp(0, companion) - without
 
 
-def soft_symbols(matched: Matched, symbols: Floats, log_odds: NDArray) -> Floats:
+def soft_symbols(matched: Matched, symbols: Floats, log_odds: NDArray) -> NDArray:
     """x_i·P(sent | all outputs but h_i), [M, code_length].
 
     With h_i counted, a wrong word would also cancel the noise that made it look right.
@@ -97,5 +99,5 @@ def prospects(matched: Matched, load: float, data_bits: int) -> tuple[NDArray, N
     return log_coshes, activity * ndtr((information - data_bits * LN_2) / np.sqrt(variance))
 
 
-def _total(values: Floats) -> NDArray[np.float64]:
+def _total(values: NDArray) -> NDArray[np.float64]:
     return values.sum(axis=1).astype(np.float64)

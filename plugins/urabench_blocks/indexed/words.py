@@ -18,12 +18,14 @@ DOUBTFUL = 10.0
 
 @dataclass(frozen=True)
 class Words:
-    """Attributes:
-    indices: [M].
-    data: [M, data_bits].
-    symbols: ±1 [M, code_length].
-    log_odds: [M].
-    means: [M, code_length], what to cancel: each symbol's mean, as the other symbols tell it.
+    """M words. `+` joins two such lists.
+
+    Attributes:
+        indices: [M].
+        data: [M, data_bits].
+        symbols: ±1 [M, code_length].
+        log_odds: [M].
+        means: [M, code_length], what to cancel: each symbol's mean, as the others tell it.
     """
 
     indices: Indices
