@@ -69,11 +69,11 @@ def test_dynamic_frozen_bits_depend_on_earlier_data_alone():
 
 def test_dynamic_frozen_bits_lose_fewer_words_in_the_same_noise():
     rng = np.random.default_rng(5)
-    data, noise = rng.integers(0, 2, (1000, 86), dtype=np.uint8), rng.standard_normal((1000, 256))
+    data, noise = rng.integers(0, 2, (1000, 86), dtype=np.uint8), rng.standard_normal((1000, 512))
 
     def lost(dynamic):
-        code = CrcPolarCode(256, 86, 6, dynamic)
-        decoded, _ = code.decode((1.0 - 2.0 * code.encode(data)) * (0.9 + noise), 64)
+        code = CrcPolarCode(512, 86, 4, dynamic)
+        decoded, _ = code.decode((1.0 - 2.0 * code.encode(data)) * (0.6 + noise), 64)
         return (decoded != data).any(axis=1).sum()
 
     assert lost(dynamic=True) < 0.85 * lost(dynamic=False)

@@ -11,13 +11,13 @@ LIST_GROWTH = 4
 # An index with less chance to decode is not tried.
 MIN_CHANCE = 0.003
 # An index is tried again with the same list once its strength has moved by this many nats.
-NEWS = 1.5
+NEWS = 2.5
 # List paths in one batch of attempts.
 BATCH_PATHS = 1024
 # A round ends once it has found this share of the missing users: cancelling helps the others.
-ROUND_YIELD = 0.05
+ROUND_YIELD = 0.02
 # Log-odds at which a word counts as found, and no longer list is tried in this round.
-CONVINCING = 5.0
+CONVINCING = 4.0
 
 
 class Reader:
