@@ -37,31 +37,28 @@ class Reader:
         load = missing / self._code.layout.index_count
         weighed = Words.weighed(matched[: len(held)], held.data, held.symbols, load)
         is_open = np.append(held.doubtful, np.ones(len(matched.indices) - len(held), dtype=bool))
-        convincing = held.indices[held.doubtful & (held.log_odds > CONVINCING)]
-        found = self._read(matched[is_open], convincing, load, ROUND_YIELD * missing)
+        known = _convincing(held[held.doubtful])
+        found = self._read(matched[is_open], known, load, ROUND_YIELD * missing)
         contested = (weighed[held.doubtful] + found).one_for_each_index()
         # What a sure word leaves on its index is another user's, and has not been tried.
         self._tried_at[:, contested.indices[~contested.doubtful]] = -np.inf
         return weighed[~held.doubtful] + contested
 
-    def _read(self, matched: Matched, convincing: Indices, load: float, enough: float) -> Words:
-        """Words that pass the CRC, until `enough` indices beyond the `convincing` have one."""
+    def _read(self, matched: Matched, known: Indices, load: float, enough: float) -> Words:
+        """Words that pass the CRC, until `enough` new indices have a convincing one."""
         layout = self._code.layout
         strengths, chances = prospects(matched, load, layout.data_bits)
         rows = np.argsort(-chances, kind="stable")[: np.count_nonzero(chances > MIN_CHANCE)]
         found = Words.none(layout)
         for list_size, tried_at in zip(self._list_sizes, self._tried_at, strict=True):
-            rows = rows[~np.isin(matched.indices[rows], found.indices[found.log_odds > CONVINCING])]
+            rows = rows[~np.isin(matched.indices[rows], _convincing(found))]
             due = rows[np.abs(strengths[rows] - tried_at[matched.indices[rows]]) > NEWS]
             size = max(BATCH_PATHS // list_size, 1)
             for start in range(0, len(due), size):
                 batch = due[start : start + size]
                 tried_at[matched.indices[batch]] = strengths[batch]
                 found += self._attempt(matched[batch], list_size, load)
-                if (
-                    len(np.setdiff1d(found.indices[found.log_odds > CONVINCING], convincing))
-                    > enough
-                ):
+                if len(np.setdiff1d(_convincing(found), known)) > enough:
                     return found
         return found
 
@@ -69,3 +66,7 @@ class Reader:
         data, passed = self._code.decode(matched.indices, 2 * matched.outputs, list_size)
         matched, data = matched[passed], data[passed]
         return Words.weighed(matched, data, self._code.symbols(matched.indices, data), load)
+
+
+def _convincing(words: Words) -> Indices:
+    return words.indices[words.log_odds > CONVINCING]

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from uraBench import Reception
 from urabench_blocks.indexed.code import Floats, IndexedCode
 from urabench_blocks.indexed.evidence import Matched
+from urabench_blocks.indexed.progress import Progress
 from urabench_blocks.indexed.reader import Reader
 from urabench_blocks.indexed.transmitter import Transmitter
 from urabench_blocks.indexed.words import Words
@@ -17,10 +18,8 @@ from urabench_blocks.polar import Bits
 # Log-odds at which a word is dropped, and at which it is cancelled for good.
 REFUTED = -6.0
 SETTLED = 25.0
-# The receiver gives up after this many rounds in a row without a new word of these log-odds.
-PATIENCE = 2
-LIKELY = 2.0
-MAX_ROUNDS = 200
+# With K known, words down to these log-odds fill the places that are left.
+LONG_SHOT = -3.0
 # Indices followed, for each missing user and beyond that: idle ones can outscore weak users.
 CANDIDATES_PER_USER = 2
 SPARE_CANDIDATES = 48
@@ -60,32 +59,23 @@ class Receiver:
         samples, noise_variance = self._real_samples(reception)
         energy = float(samples @ samples) - noise_variance * len(samples)
         separator = self.separator(samples.astype(np.float32), noise_variance)
-        reader = Reader(self.code, self.list_size)
+        reader, progress = Reader(self.code, self.list_size), Progress()
         settled = held = Words.none(layout)
-        seen: set[bytes] = set()
 
-        rounds = idle_rounds = 0
-        while rounds < MAX_ROUNDS and idle_rounds < PATIENCE:
-            if users is not None and len(settled) >= users:
-                break
-            rounds += 1
+        while not progress.has_stalled and (users is None or len(settled) < users):
             missing = self._missing(users, energy, settled, held)
             most = round(CANDIDATES_PER_USER * missing) + SPARE_CANDIDATES
             matched = separator.separate(
                 held, missing / layout.index_count, min(most, MAX_SYMBOLS // layout.code_length)
             )
             held = reader.revise(held, matched, missing)
-
-            likely = held[held.log_odds > LIKELY]
-            news = {row.tobytes() for row in self.code.join(likely.indices, likely.data)} - seen
-            seen |= news
-            idle_rounds = 0 if news else idle_rounds + 1
+            progress.note_round(len(settled), held, missing)
 
             is_settled = held.log_odds > SETTLED
             separator.cancel(held[is_settled])
             settled += held[is_settled]
             held = held[~is_settled & (held.log_odds > REFUTED)]
-        reception.record("rounds", rounds)
+        reception.record("rounds", progress.rounds)
         return self._listed(settled + held, users)
 
     def warm_up(self, transmitter: Transmitter) -> None:
@@ -116,8 +106,8 @@ class Receiver:
         return max((energy - float(explained)) / layout.link.channel_uses, 1)
 
     def _listed(self, words: Words, users: int | None) -> Bits:
-        """With K known, long shots fill the places that are left."""
-        words = (words[words.log_odds > 0] if users is None else words).likeliest_first()
+        """Distinct messages: two users may have sent the same one."""
+        words = words[words.log_odds > (0 if users is None else LONG_SHOT)].likeliest_first()
         messages = self.code.join(words.indices, words.data)
         firsts = np.unique(messages, axis=0, return_index=True)[1]
         return messages[np.sort(firsts)][:users]
