@@ -40,7 +40,7 @@ class Forecast:
     @staticmethod
     def frames(jobs: Sequence[Job], outstanding: Callable[[Point], int]) -> dict[Point, int]:
         """Those that are asked for, and a guess at those that will be."""
-        ended = [_used(job.visits.values()) for job in jobs if not job.request]
+        ended = [_used(job.visits.values()) for job in jobs if job.result == Status.FOUND]
         usual = sum(ended) / len(ended) if any(ended) else None
         frames: dict[Point, int] = {}
         for job in (job for job in jobs if job.request):
