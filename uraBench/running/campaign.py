@@ -1,8 +1,8 @@
-"""Keeping an executor busy with the frames that the jobs ask for."""
+"""Following the jobs: finding the frames that they ask for in the store, or having them made."""
 
 import statistics
 import time
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from threading import Event
 
@@ -13,7 +13,7 @@ from uraBench.loading.setup import Setup
 from uraBench.loading.usage import Surroundings
 from uraBench.outcome import Fault, Place, Point, Visit
 from uraBench.planning import Plan
-from uraBench.running.backlog import Backlog
+from uraBench.running.dispatcher import Dispatcher
 from uraBench.running.filing import Errand, Filing
 from uraBench.running.forecast import Forecast
 from uraBench.sampling.jobs import Job, as_decided
@@ -22,12 +22,14 @@ from uraBench.simulation.executor import Executor, Finished
 from uraBench.storage.store import Store
 from uraBench.wording import series
 
-_POLL_SECONDS = 0.1
 _COMMIT_SECONDS = 0.5
 
 
 class Campaign:
-    """A job waits either for a filing to be settled, or for the frames of a point."""
+    """A job waits either for a filing to be settled, or for the frames of a point.
+
+    With `is_reported`, the store is kept informed of where each job stands.
+    """
 
     def __init__(
         self,
@@ -45,16 +47,13 @@ class Campaign:
         self._taken: set[str] = set()
         self._clients: dict[Filing, dict[Job, None]] = defaultdict(dict)
         self._errands: dict[Batch, tuple[Filing, Errand]] = {}
-        self._unsent: deque[Batch] = deque()
-        self._backlog = Backlog()
+        self._dispatcher = Dispatcher(plan.scenario.stop.frame_timeout)
+        self._backlog = self._dispatcher.backlog
         self._owners: dict[str, Filing] = {}
-        self._points: dict[Batch, Point] = {}
         self._waiting: dict[Point, dict[Job, None]] = defaultdict(dict)
-        self._faults: dict[Point, Fault] = {}
         self._open = dict.fromkeys(jobs)
         self._numbers = {job: number for number, job in enumerate(jobs)}
         self._unsaved = set(jobs)
-        self._running = 0
         for job in jobs:
             self._resume(job)
 
@@ -63,14 +62,17 @@ class Campaign:
         return bool(self._open or self._errands)
 
     @property
+    def is_interrupted(self) -> bool:
+        return self._interrupt.is_set()
+
+    @property
     def ended(self) -> int:
         return len(self.jobs) - len(self._open)
 
     def prepare(self, executor: Executor, on_poll: Callable[[], None]) -> None:
         """Build and check each scheme before any frames, so that bad input ends the run at once."""
-        while self._errands and not self._interrupt.is_set():
-            self._dispatch(executor, frames=False)
-            self._receive(self._collect(executor))
+        while self._errands and not self.is_interrupted:
+            self._receive(self._dispatcher.exchange(executor, with_frames=False))
             on_poll()
 
     def refuse_idle_schemes(self) -> None:
@@ -88,12 +90,9 @@ class Campaign:
 
     def simulate(self, executor: Executor, on_poll: Callable[[], None]) -> None:
         committed = time.monotonic()
-        while self.has_work and not self._interrupt.is_set():
-            self._dispatch(executor)
+        while self.has_work and not self.is_interrupted:
+            self._receive(self._dispatcher.exchange(executor, with_frames=True))
             on_poll()
-            finished = self._collect(executor)
-            self._dispatch(executor)  # Before the disk is touched, so that no worker waits for it.
-            self._receive(finished)
             if not self.has_work:
                 self._review()
             if time.monotonic() > committed + _COMMIT_SECONDS:
@@ -105,7 +104,7 @@ class Campaign:
         for batch, result in finished:
             filing = self._filings[batch.setup.name]
             filing.absorb(result.usage)
-            if result.outcomes and (point := self._points.get(batch)):
+            if result.outcomes and (point := self._dispatcher.points.get(batch)):
                 self._store.add_frames(point, batch.indices, result.outcomes, result.records)
                 self.new_frames += len(result.outcomes)
                 self.forecast.note(point, len(result.outcomes), result.seconds)
@@ -129,54 +128,18 @@ class Campaign:
         owners = {point: self._owners[point.series] for point in self._waiting}
         return {point: (filing.name, filing.setup) for point, filing in owners.items()}
 
-    def _dispatch(self, executor: Executor, frames: bool = True) -> None:
-        while self._running < executor.room and (
-            self._unsent or (frames and self._backlog.offers(executor.slots))
-        ):
-            executor.submit(self._unsent.popleft() if self._unsent else self._next_frames(executor))
-            self._running += 1
-
-    def _next_frames(self, executor: Executor) -> Batch:
-        idle_share = executor.slots // (self._running + self._backlog.frames)
-        threads = max(idle_share, 1) if executor.shares_cores else 1
-        point, indices = self._backlog.take(executor.slots, self._running >= executor.slots)
-        setup, timeout = self._owners[point.series].setup, self._plan.scenario.stop.frame_timeout
-        batch = Batch(setup, point.active_users, point.ebn0_db, indices, timeout, threads)
-        self._points[batch] = point
-        return batch
-
-    def _collect(self, executor: Executor) -> Finished:
-        finished = executor.collect(_POLL_SECONDS)
-        self._running -= len(finished)
-        for batch, result in finished:
-            if point := self._points.get(batch):
-                self._account(point, result)
-                if result.fault or result.refusal:
-                    same = (other for other, at in self._points.items() if at == point)
-                    executor.withdraw([b for b in same if b.indices[0] > batch.indices[0]])
-        return finished
-
     def _receive(self, finished: Finished) -> None:
         self.keep(finished)
         for batch, result in finished:
             if result.refusal and result.refusal.ends_run:
                 raise InputError(f"{self._plan.source}: {result.refusal.message}")
-            if self._interrupt.is_set():
+            if self.is_interrupted:
                 continue
             if batch in self._errands:
                 self._advance(*self._errands.pop(batch), result)
-            elif not self._backlog.holds(point := self._points.pop(batch)):
+            elif not self._backlog.holds(point := self._dispatcher.points.pop(batch)):
                 for job in self._waiting.pop(point, ()):
                     self._resume(job)
-
-    def _account(self, point: Point, result: BatchResult) -> None:
-        self._backlog.finish(point, len(result.outcomes), result.seconds)
-        if fault := result.fault or (result.refusal and Fault(result.refusal.message)):
-            # The earliest frame, so that the report does not depend on which worker was quicker.
-            self._faults[point] = min(
-                self._faults.get(point, fault), fault, key=lambda f: f.frame or 0
-            )
-            self._backlog.drop(point)
 
     def _send(self, filing: Filing, errand: Errand, result: BatchResult | None = None) -> bool:
         """Whether the errand goes on."""
@@ -185,7 +148,7 @@ class Campaign:
         except StopIteration:
             return False
         self._errands[batch] = filing, errand
-        self._unsent.append(batch)
+        self._dispatcher.add_errand(batch)
         return True
 
     def _advance(self, filing: Filing, errand: Errand, result: BatchResult | None = None) -> None:
@@ -261,12 +224,12 @@ class Campaign:
         if not self._backlog.holds(point):
             if not (gaps := self._store.missing(point, frames)):
                 return visit._replace(status=Status.COMPLETE)
-            if point in self._faults:
-                return visit._replace(status=Status.FAILED, fault=self._faults[point])
+            if fault := self._dispatcher.faults.get(point):
+                return visit._replace(status=Status.FAILED, fault=fault)
             if not filing.is_confirmed:
                 is_pending = self._send(filing, filing.confirm(point))
                 return visit if is_pending else self._visit(job, place, frames)
-            self._backlog.add(point, gaps)
+            self._dispatcher.add_frames(filing.setup, point, gaps)
         self._waiting[point][job] = None
         return visit
 

@@ -62,7 +62,7 @@ class Crew:
                 on_prepared()
                 is_prepared = True
                 campaign.save()
-                if campaign.has_work:
+                if campaign.has_work and not campaign.is_interrupted:
                     log.info(
                         "running %s on %s", plan.scenario.title, count(executor.slots, "worker")
                     )
