@@ -1,4 +1,4 @@
-"""What the harness itself costs: time for each frame, scaling over workers, and memory."""
+"""What the harness costs: time for each frame, scaling over workers and conditions, and memory."""
 
 import contextlib
 import subprocess
@@ -63,7 +63,10 @@ def peak_megabytes(frames: int) -> float:
         with subprocess.Popen([sys.executable, "-c", code]) as run:
             while run.poll() is None:
                 with contextlib.suppress(psutil.NoSuchProcess):
-                    for process in [parent := psutil.Process(run.pid), *parent.children()]:
+                    for process in [
+                        parent := psutil.Process(run.pid),
+                        *parent.children(recursive=True),
+                    ]:
                         # A worker's first instant is a copy of its parent.
                         if process is parent or process.cmdline() != parent.cmdline():
                             peaks[process.pid] = max(
@@ -71,6 +74,17 @@ def peak_megabytes(frames: int) -> float:
                             )
                 time.sleep(0.02)
     return sum(peaks.values()) / 1e6
+
+
+def sweep_seconds(conditions: int) -> tuple[float, float]:
+    """To plan a sweep of two schemes, and to go from its finished store to its report."""
+    content = scenario(20, 0, {"payload_bits": 8, "channel_uses": 8, "antennas": [1, 2, 3, 4]})
+    content["sweep"] = {"active_users": range(1, 1 + conditions // 20), "ebn0_db": range(5)}
+    content["scheme"][0]["steps"] = [0, 1]
+    with tempfile.TemporaryDirectory() as folder:
+        uraBench.run(content, folder)
+        planning = min(timeit.repeat(lambda: uraBench.load_scenario(content), number=1, repeat=3))
+        return planning, timeit.timeit(lambda: uraBench.run(content, folder), number=1)
 
 
 def main() -> None:
@@ -82,6 +96,7 @@ def main() -> None:
     one, two = one - start_up, two - start_up
     bare = decoding + FRAMES * bare_loop_seconds(steps)
     small, large = peak_megabytes(10_000), peak_megabytes(100_000)
+    few, many = sweep_seconds(200), sweep_seconds(2000)
     print_table(
         f"{FRAMES} frames of 25 users on the BTDM paper's link",
         ["Measure", "Value"],
@@ -97,6 +112,8 @@ def main() -> None:
             ["The same, had the cores kept their speed", one / two * decoding_together / decoding],
             ["Peak MB at 10,000 frames", small],
             ["Peak MB at 100,000 frames", large],
+            ["Planning 2000 conditions, over 200", many[0] / few[0]],
+            ["Reporting 2000 conditions, over 200", many[1] / few[1]],
         ],
     )
 
