@@ -8,7 +8,7 @@ from urabench_btdm.scheme import build
 __all__ = ["build"]
 
 # Raise a plugin's revision when its outcomes change: stored frames are filed under it.
-REVISIONS = {"btdm": 1}
+REVISIONS = {"btdm": 2}
 
 
 @hookimpl

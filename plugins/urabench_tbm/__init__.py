@@ -8,7 +8,7 @@ from urabench_tbm.scheme import build
 __all__ = ["build"]
 
 # Raise a plugin's revision when its outcomes change: stored frames are filed under it.
-REVISIONS = {"tbm": 1}
+REVISIONS = {"tbm": 2}
 
 
 @hookimpl

@@ -10,6 +10,13 @@ from numpy.typing import NDArray
 
 from urabench_blocks.grassmann.disc import MAX_PART_BITS, DiscGrid
 from urabench_blocks.grassmann.dominant_rows import DominantRows
+from urabench_blocks.grassmann.symbols import (
+    assemble,
+    gram_schmidt,
+    nearest,
+    scaled_entries,
+    unrotated_entries,
+)
 
 CERTAIN = 1e3  # The LLR of a bit that is taken as known.
 ALIGNMENT_PASSES = 2
@@ -48,7 +55,12 @@ class GrassmannConstellation:
     def __init__(self, dimension: int, rank: int, bits: int, dominance: float) -> None:
         if not 1 <= rank < dimension:
             raise ValueError(f"rank must be from 1 to {dimension - 1} in dimension {dimension}")
-        self.dimension, self.rank, self.bits, self.dominance = dimension, rank, bits, dominance
+        self.dimension, self.rank, self.bits, self.dominance = (
+            dimension,
+            rank,
+            bits,
+            float(dominance),
+        )
         self.dominant = DominantRows(dimension, rank, max_bits=bits)
         entries = rank * (dimension - rank)
         capacity = self.dominant.bits + 2 * entries * MAX_PART_BITS
@@ -68,18 +80,16 @@ class GrassmannConstellation:
     def certain(self, bits: NDArray) -> SoftSymbols:
         """The symbols of these bits, as a belief without doubt."""
         rows = self.dominant.rows_of(bits[:, : self.dominant.bits])
-        levels = self.grid.levels_of(bits[:, self.dominant.bits :])
-        return self._assemble(rows, self.grid.entries_of(levels))
+        return self._symbols_of(rows, self.grid.levels_of(bits[:, self.dominant.bits :]))
 
     def demap(self, subspaces: NDArray, variance: float = 0.0) -> NDArray[np.uint8]:
         """Any basis of each subspace [K, L, T], with this noise in an entry -> bits [K, bits]."""
         basis = orthonormalize(subspaces)
         owners, rows = self._candidates(basis, variance)
-        levels = self.grid.quantize(self._entries(basis[owners], rows))
+        levels = self.grid.quantize(unrotated_entries(basis, owners, rows, self.dominance))
         if len(owners) > len(basis):
-            symbols = self._assemble(rows, self.grid.entries_of(levels)).means
-            nearest = _nearest(symbols, basis, owners)
-            rows, levels = rows[nearest], levels[nearest]
+            chosen = nearest(self._symbols_of(rows, levels).means, basis, owners)
+            rows, levels = rows[chosen], levels[chosen]
         return np.concatenate([self.dominant.bits_of(rows), self.grid.bits_of(levels)], axis=1)
 
     def align(self, subspaces: NDArray, variances: NDArray) -> SoftSymbols:
@@ -90,79 +100,80 @@ class GrassmannConstellation:
         """
         basis = orthonormalize(subspaces)
         owners, rows = self._candidates(basis, variances.min(initial=1))
-        guesses, variances = basis[owners], variances[owners, None]
-        levels = self.grid.quantize(self._entries(guesses, rows))
-        belief = self._assemble(rows, self.grid.entries_of(levels))
-        for _ in range(ALIGNMENT_PASSES):
-            overlaps = belief.means @ guesses.conj().transpose(0, 2, 1)
-            rotated = orthonormalize(overlaps) @ guesses
-            _, belief = self.weigh(rotated, variances, belief)
-        levels = self.grid.quantize(self._others(rotated * belief.norms[:, :, None], rows))
-        nearest = _nearest(self._assemble(rows, self.grid.entries_of(levels)).means, basis, owners)
-        return SoftSymbols(*(part[nearest] for part in belief))
+        belief, symbols = self._rotated_to_fit(basis, variances, owners, rows)
+        chosen = nearest(symbols, basis, owners)
+        return SoftSymbols(*(part[chosen] for part in belief))
+
+    def guesses(
+        self, subspaces: NDArray, variances: NDArray, count: int
+    ) -> tuple[SoftSymbols, NDArray]:
+        """As `align`, for up to `count` sets of dominant rows: beliefs, symbols [K, count, …]."""
+        basis = orthonormalize(subspaces)
+        rows, _ = self.dominant.strongest(basis, count)
+        if len(clean := np.flatnonzero(variances * self.dimension < CLEAN)) and self.rank > 1:
+            found = self.align(basis[clean], variances[clean]).rows
+            hidden = (rows[clean] != found[:, None]).any(axis=2).all(axis=1)
+            rows[clean[hidden], -1] = found[hidden]
+        shape, owners = rows.shape[:2], np.arange(len(basis)).repeat(rows.shape[1])
+        belief, symbols = self._rotated_to_fit(
+            basis, variances, owners, rows.reshape(-1, self.rank)
+        )
+        *parts, symbols = (part.reshape(*shape, *part.shape[1:]) for part in (*belief, symbols))
+        return SoftSymbols(*parts), symbols
 
     def weigh(
-        self, observed: NDArray, variances: NDArray, belief: SoftSymbols
+        self,
+        observed: NDArray,
+        variances: NDArray,
+        belief: SoftSymbols,
+        priors: NDArray | None = None,
     ) -> tuple[NDArray, SoftSymbols]:
         """Coherent detection of symbols + noise [K, L, T], with noise variances [K, L].
 
-        The dominant rows and the column norms are taken from `belief`.
-        Returns the LLRs [K, bits], log P(0)/P(1), and the new belief.
+        The dominant rows and the column norms are taken from `belief`. Returns the LLRs [K, bits],
+        log P(0)/P(1), and the new belief. Both include the LLRs `priors`, if there are any.
         """
-        entries = self._others(observed * belief.norms[:, :, None], belief.rows)
-        variances = np.repeat(variances * belief.norms**2, self.dimension - self.rank, axis=1)
-        llrs, means, spreads = self.grid.weigh(entries, variances)
+        priors = None if priors is None else priors[:, self.dominant.bits :]
+        llrs, means, spreads = self.grid.weigh(*self._entries(observed, variances, belief), priors)
         row_llrs = CERTAIN * (1.0 - 2.0 * self.dominant.bits_of(belief.rows))
-        doubt = spreads.reshape(len(means), self.rank, self.dimension - self.rank).sum(axis=2)
-        return np.concatenate([row_llrs, llrs], axis=1), self._assemble(belief.rows, means, doubt)
+        return np.concatenate([row_llrs, llrs], axis=1), self._assemble(belief.rows, means, spreads)
+
+    def believe(self, observed: NDArray, variances: NDArray, belief: SoftSymbols) -> SoftSymbols:
+        """The new belief of `weigh`, without the cost of its LLRs."""
+        means, spreads = self.grid.estimate(*self._entries(observed, variances, belief))
+        return self._assemble(belief.rows, means, spreads)
+
+    def _rotated_to_fit(
+        self, basis: NDArray, variances: NDArray, owners: NDArray, rows: NDArray
+    ) -> tuple[SoftSymbols, NDArray]:
+        """For each guess at the rows of basis[owners]: the belief, and the nearest symbol."""
+        spans, variances = basis[owners], variances[owners, None]
+        levels = self.grid.quantize(unrotated_entries(basis, owners, rows, self.dominance))
+        belief = self._symbols_of(rows, levels)
+        for _ in range(ALIGNMENT_PASSES):
+            overlaps = np.vecdot(spans[:, None], belief.means[:, :, None])
+            rotated = orthonormalize(overlaps) @ spans
+            belief = self.believe(rotated, variances, belief)
+        levels = self.grid.quantize(scaled_entries(rotated, rows, belief.norms))
+        return belief, self._symbols_of(rows, levels).means
+
+    def _entries(
+        self, observed: NDArray, variances: NDArray, belief: SoftSymbols
+    ) -> tuple[NDArray, NDArray]:
+        """The noisy entries and their variances, on the grid's scale."""
+        observed = np.ascontiguousarray(observed, np.complex128)
+        variances = (variances * belief.norms**2).repeat(self.dimension - self.rank, axis=1)
+        return scaled_entries(observed, belief.rows, belief.norms), variances
 
     def _candidates(self, basis: NDArray, variance: float) -> tuple[NDArray, NDArray]:
         return self.dominant.candidates(basis, self.dominance, variance * self.dimension < CLEAN)
 
-    def _other_rows(self, rows: NDArray) -> NDArray[np.bool_]:
-        """A mask [K, L, T] of the places that hold entries."""
-        mask = np.ones((len(rows), self.rank, self.dimension), bool)
-        mask[np.arange(len(rows))[:, None], :, rows] = False
-        return mask
+    def _symbols_of(self, rows: NDArray, levels: NDArray) -> SoftSymbols:
+        entries = np.ascontiguousarray(self.grid.entries_of(levels))
+        return self._assemble(rows, entries, np.zeros(entries.shape))
 
-    def _others(self, matrices: NDArray, rows: NDArray) -> NDArray:
-        size = self.rank * (self.dimension - self.rank)
-        return matrices[self._other_rows(rows)].reshape(len(rows), size)
-
-    def _assemble(self, rows: NDArray, entries: NDArray, doubt: NDArray | float = 0) -> SoftSymbols:
-        """Steps (b1) to (b3). `doubt` [K, L] is energy that uncertain entries' means lack."""
-        users = np.arange(len(rows))
-        columns = np.zeros((len(rows), self.rank, self.dimension), np.complex128)
-        columns[self._other_rows(rows)] = entries.ravel()
-        for i in range(self.rank):
-            if i + 1 < self.rank:
-                overlaps = np.vecdot(columns[:, i, None], columns[:, i + 1 :])
-                columns[users, i + 1 :, rows[:, i]] = -overlaps / self.dominance
-            columns[users, i, rows[:, i]] = self.dominance
-        norms = np.sqrt(np.vecdot(columns, columns).real + doubt)
-        return SoftSymbols(rows, columns * (1 / norms[:, :, None]), norms)
-
-    def _entries(self, basis: NDArray, rows: NDArray) -> NDArray:
-        """Undo the rotation, by making the dominant rows triangular with diagonal f.
-
-        This solves the paper's equation for i_p and applies Â₂·Â₁⁻¹·A₁ in one go.
-        """
-        users = np.arange(len(rows))
-        columns = np.empty_like(basis)
-        for i in reversed(range(self.rank)):
-            pivot = basis[users, :, rows[:, i]]
-            energy = np.maximum(np.vecdot(pivot, pivot).real, 1e-30)
-            column = (pivot.conj()[:, None, :] @ basis) * (1 / energy[:, None, None])
-            columns[:, i] = self.dominance * column[:, 0]
-            if i:
-                basis = basis - pivot[:, :, None] * column
-        return self._others(columns, rows)
-
-
-def _nearest(symbols: NDArray, basis: NDArray, owners: NDArray) -> NDArray:
-    """For each basis [K], the index of the nearest among the symbols [C] that it owns."""
-    order = np.lexsort((chordal_distance(symbols, basis[owners]), owners))
-    return order[np.searchsorted(owners[order], np.arange(len(basis)))]
+    def _assemble(self, rows: NDArray, entries: NDArray, spreads: NDArray) -> SoftSymbols:
+        return SoftSymbols(rows, *assemble(rows, entries, spreads, self.dominance))
 
 
 def cube_split(dimension: int, bits: int) -> GrassmannConstellation:
@@ -172,12 +183,8 @@ def cube_split(dimension: int, bits: int) -> GrassmannConstellation:
 
 def orthonormalize(vectors: NDArray) -> NDArray[np.complex128]:
     """Gram-Schmidt on each stack of L vectors [K, L, T]. A zero vector stays zero."""
-    basis = np.array(vectors, np.complex128)
-    for i in range(basis.shape[1]):
-        vector = basis[:, i]
-        for j in range(i):
-            vector -= np.vecdot(basis[:, j], vector)[:, None] * basis[:, j]
-        vector *= 1 / np.sqrt(np.maximum(np.vecdot(vector, vector).real, 1e-200))[:, None]
+    basis = np.array(vectors, np.complex128, order="C")
+    gram_schmidt(basis)
     return basis
 
 

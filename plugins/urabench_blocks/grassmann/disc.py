@@ -5,15 +5,18 @@ complex ω, and the entry is α = sqrt(tanh(|ω|²/4))·ω/|ω|: the BTDM paper'
 (1 − e^−u)/(1 + e^−u) = tanh(u/2).
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from urabench_blocks.compiled import kernel
+from urabench_blocks.grassmann.posterior import MAX_LLR, WINDOW, posteriors
+
+__all__ = ["MAX_LLR", "MAX_PART_BITS", "WINDOW", "DiscGrid"]
 
 MAX_PART_BITS = 10
-WINDOW = 4  # Soft decisions weigh so many levels of each part.
-MAX_LLR = 30.0  # Points that are less likely than this are not worth an exponential.
 
 
 def _points(real_bits: int, imaginary_bits: int) -> NDArray[np.complex128]:
@@ -40,9 +43,6 @@ class DiscGrid:
         self._ends = np.cumsum(self.widths)
         self._part_of_bit = np.repeat(np.arange(2 * entries), self.widths)
         self._shift_of_bit = self._ends[self._part_of_bit] - 1 - np.arange(bits)
-        # Neighbouring levels differ in one bit, so bits reach a level by the inverse Gray map.
-        labels = np.arange(2**MAX_PART_BITS)
-        self._level_of_label = np.argsort(labels ^ (labels >> 1))
         kinds, kind_of_entry = np.unique(self.widths.reshape(-1, 2), axis=0, return_inverse=True)
         tables = [_points(*kind) for kind in kinds]
         self._table = np.concatenate(tables)
@@ -50,9 +50,9 @@ class DiscGrid:
 
     def levels_of(self, bits: NDArray) -> NDArray:
         """Bits [K, bits] -> levels."""
-        sums = np.zeros((len(bits), bits.shape[1] + 1), np.int64)
-        np.cumsum(bits.astype(np.int64) << self._shift_of_bit, axis=1, out=sums[:, 1:])
-        return self._level_of_label[sums[:, self._ends] - sums[:, self._ends - self.widths]]
+        if bits.shape[1] != self._ends[-1]:
+            raise ValueError(f"this grid carries {self._ends[-1]} bits, not {bits.shape[1]}")
+        return _levels_of(np.array(bits, np.uint8, order="C"), self.widths)
 
     def bits_of(self, levels: NDArray) -> NDArray[np.uint8]:
         """Levels -> bits [K, bits]."""
@@ -65,94 +65,63 @@ class DiscGrid:
 
     def quantize(self, entries: NDArray) -> NDArray:
         """Noisy entries [K, entries] -> levels, by the inverse of the disc map."""
-        energy = np.clip(entries.real**2 + entries.imag**2, 1e-12, 1 - 1e-7)
-        omega = np.ascontiguousarray(entries * (2 * np.sqrt(np.arctanh(energy) / energy)))
-        levels = (ndtr(omega.view(omega.real.dtype)) * self._counts).astype(np.int64)
-        return np.minimum(levels, self._counts - 1)
+        return _quantize(np.ascontiguousarray(entries, np.complex128), self.widths)
 
-    def weigh(self, entries: NDArray, variances: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    def weigh(
+        self, entries: NDArray, variances: NDArray, priors: NDArray | None = None
+    ) -> tuple[NDArray, NDArray, NDArray]:
         """Entries in Gaussian noise -> LLRs [K, bits], posterior means and variances [K, entries].
 
         A row that lies farther from the grid than `variances` [K, entries] allows is taken to be
-        that much noisier.
+        that much noisier. All results include the LLRs `priors` [K, bits], if there are any.
         """
+        llrs = np.zeros((len(entries), self._ends[-1]))
+        if priors is not None:
+            llrs += priors
+        return llrs, *self._posteriors(entries, variances, llrs)
+
+    def estimate(self, entries: NDArray, variances: NDArray) -> tuple[NDArray, NDArray]:
+        """The means and variances of `weigh`, without the cost of its LLRs."""
+        return self._posteriors(entries, variances, np.zeros((len(entries), 0)))
+
+    def _posteriors(
+        self, entries: NDArray, variances: NDArray, llrs: NDArray
+    ) -> tuple[NDArray, NDArray]:
         entries = np.ascontiguousarray(entries, np.complex128)
-        if self.widths.max() > 2:
-            lowest = np.clip(self.quantize(entries) - 1, 0, np.maximum(self._counts - WINDOW, 0))
+        if self.widths[0] > 2:
+            lowest = np.minimum(self.quantize(entries) - 1, self._counts - WINDOW).clip(0)
         else:
             lowest = np.zeros((len(entries), len(self.widths)), np.int64)
-        return _weigh(
-            entries,
-            np.ascontiguousarray(variances, np.float64),
-            np.ascontiguousarray(lowest),
-            self.widths,
-            self._ends,
-            self._table,
-            self._offsets,
-        )
+        variances = np.ascontiguousarray(variances, np.float64)
+        return posteriors(entries, variances, llrs, lowest, self.widths, self._table, self._offsets)
+
+
+@kernel(nogil=True)
+def _levels_of(bits: NDArray, widths: NDArray) -> NDArray:
+    """Neighbouring levels differ in one bit, so bits reach a level by the inverse Gray map."""
+    levels = np.empty((len(bits), len(widths)), np.int64)
+    for word in range(len(bits)):
+        position = 0
+        for part in range(len(widths)):
+            level = 0
+            for _ in range(widths[part]):
+                level = level << 1 | (level & 1) ^ bits[word, position]
+                position += 1
+            levels[word, part] = level
+    return levels
 
 
 @kernel(nogil=True, error_model="numpy")
-def _weigh(
-    entries: NDArray,
-    variances: NDArray,
-    lowest: NDArray,
-    widths: NDArray,
-    ends: NDArray,
-    table: NDArray,
-    offsets: NDArray,
-) -> tuple[NDArray, NDArray, NDArray]:
-    count, size = entries.shape
-    llrs = np.empty((count, ends[-1]), np.float64)
-    means = np.empty((count, size), np.complex128)
-    spreads = np.empty((count, size), np.float64)
-    distances = np.empty((size, WINDOW, WINDOW), np.float64)
-    nearest = np.empty(size, np.float64)
-    masses = np.empty((2, WINDOW), np.float64)
-    for word in range(count):
-        misfit = 0.0
-        for t in range(size):
-            stride = 1 << widths[2 * t + 1]
-            corner = offsets[t] + lowest[word, 2 * t] * stride + lowest[word, 2 * t + 1]
-            precision, least = 1 / variances[word, t], np.inf
-            for i in range(min(1 << widths[2 * t], WINDOW)):
-                for j in range(min(stride, WINDOW)):
-                    error = entries[word, t] - table[corner + i * stride + j]
-                    distances[t, i, j] = (error.real**2 + error.imag**2) * precision
-                    least = min(least, distances[t, i, j])
-            nearest[t] = least
-            misfit += least
-        sharpness = 1 / max(1.0, misfit / size)
-
-        for t in range(size):
-            stride = 1 << widths[2 * t + 1]
-            corner = offsets[t] + lowest[word, 2 * t] * stride + lowest[word, 2 * t + 1]
-            for i in range(WINDOW):
-                masses[0, i] = masses[1, i] = 0.0
-            total, mean, energy = 0.0, 0j, 0.0
-            for i in range(min(1 << widths[2 * t], WINDOW)):
-                for j in range(min(stride, WINDOW)):
-                    exponent = (nearest[t] - distances[t, i, j]) * sharpness
-                    if exponent < -MAX_LLR:
-                        continue
-                    mass = np.exp(exponent)
-                    point = table[corner + i * stride + j]
-                    masses[0, i] += mass
-                    masses[1, j] += mass
-                    total += mass
-                    mean += mass * point
-                    energy += mass * (point.real**2 + point.imag**2)
-            mean *= 1 / total
-            means[word, t] = mean
-            spreads[word, t] = energy / total - mean.real**2 - mean.imag**2
-            for part in range(2 * t, 2 * t + 2):
-                for shift in range(widths[part]):
-                    zero = one = np.exp(-MAX_LLR)
-                    for i in range(min(1 << widths[part], WINDOW)):
-                        level = lowest[word, part] + i
-                        if (level ^ (level >> 1)) >> shift & 1:
-                            one += masses[part & 1, i]
-                        else:
-                            zero += masses[part & 1, i]
-                    llrs[word, ends[part] - 1 - shift] = np.log(zero / one)
-    return llrs, means, spreads
+def _quantize(entries: NDArray, widths: NDArray) -> NDArray:
+    levels = np.empty((len(entries), len(widths)), np.int64)
+    for word in range(len(entries)):
+        for t in range(entries.shape[1]):
+            entry, stretch = entries[word, t], 1.0
+            if widths[2 * t] > 1:  # Else signs decide.
+                energy = min(max(entry.real**2 + entry.imag**2, 1e-12), 1 - 1e-7)
+                stretch = math.sqrt(math.log((1 + energy) / (1 - energy)) / energy)
+            for part, value in ((2 * t, entry.real), (2 * t + 1, entry.imag)):
+                count = 1 << widths[part]
+                below = 0.5 + 0.5 * math.erf(stretch * value) if count > 2 else 1.0 * (value >= 0)
+                levels[word, part] = max(min(int(below * count), count - 1), 0)
+    return levels

@@ -9,6 +9,11 @@ from math import comb
 import numpy as np
 from numpy.typing import NDArray
 
+from urabench_blocks.compiled import kernel
+
+# A runner-up is worth a try if it lacks less than this share of one row's energy.
+CLOSE = 0.4
+
 
 class DominantRows:
     """Rows r₁ < … < r_L have the label Σ C(r_i, i). Only labels below 2^bits are in use."""
@@ -22,8 +27,7 @@ class DominantRows:
         )
         self._shifts = np.arange(self.bits)[::-1]
         self._reach = int(np.count_nonzero(self._binomials[-1] < ceiling))
-        self._shortlist = min(rank + 2, self._reach)
-        self._choices = np.array(list(combinations(range(self._shortlist), rank)))
+        self._choices = np.array(list(combinations(range(min(rank + 3, self._reach)), rank)))
 
     def rows_of(self, bits: NDArray) -> NDArray:
         """Bits [K, bits] -> rows."""
@@ -41,6 +45,14 @@ class DominantRows:
     def _labels(self, rows: NDArray) -> NDArray:
         return self._binomials[np.arange(self.rank), rows].sum(axis=-1)
 
+    def strongest(self, basis: NDArray, count: int) -> tuple[NDArray, NDArray]:
+        """Up to `count` row sets in use [K, count, L] and their energies [K, count], best first.
+
+        Where there are too few, the first L rows fill the places, with an energy of 0.
+        """
+        basis, count = np.ascontiguousarray(basis, np.complex128), min(count, len(self._choices))
+        return _strongest_sets(basis, self._reach, self._choices, self._binomials, self.bits, count)
+
     def candidates(self, basis: NDArray, dominance: float, clean: bool) -> tuple[NDArray, NDArray]:
         """Row sets in use that are worth a try: the basis each belongs to [C], and its rows.
 
@@ -48,24 +60,14 @@ class DominantRows:
         Scaling the columns can hide a dominant row, so for `clean` bases, with little noise, we
         add all sets that could be exact.
         """
-        energy = (basis.real**2 + basis.imag**2).sum(axis=1)[:, : self._reach]
-        everyone = np.arange(len(basis))
-        shortlist = np.sort(np.argsort(energy, axis=1)[:, -self._shortlist :], axis=1)
-        sets = shortlist[:, self._choices]
-        scores = energy[everyone[:, None, None], sets].sum(axis=2)
-        unused = self._labels(sets) >> self.bits > 0
-        sets[unused], scores[unused] = np.arange(self.rank), 0
-        order = np.argsort(-scores, axis=1)
-        best, second = order[:, 0], order[:, min(1, order.shape[1] - 1)]
-        close = scores[everyone, second] > (1 - 0.4 / self.rank) * scores[everyone, best]
-        strongest = sets[everyone, best]
-        owners, rows = [everyone, everyone[close]], [strongest, sets[everyone, second][close]]
+        sets, energies = self.strongest(basis, 2)
+        places, owners = np.nonzero((1 - CLOSE / self.rank) * energies[:, 0] <= energies.T)
+        rows = sets[owners, places]
         if clean and self.rank > 1:
             owner, exact = self._consistent_sets(basis, dominance)
-            new = (exact != strongest[owner]).any(axis=1) & (self._labels(exact) >> self.bits == 0)
-            owners.append(owner[new])
-            rows.append(exact[new])
-        return np.concatenate(owners), np.concatenate(rows)
+            new = (exact != rows[owner]).any(axis=1) & (self._labels(exact) >> self.bits == 0)
+            return np.concatenate([owners, owner[new]]), np.concatenate([rows, exact[new]])
+        return owners, rows
 
     def _consistent_sets(self, basis: NDArray, dominance: float) -> tuple[NDArray, NDArray]:
         """A tree search that keeps the true rows of every noiseless symbol.
@@ -90,3 +92,51 @@ class DominantRows:
                 weights = basis[branch, :, row] / energy[branch, row, None]
                 basis = basis[branch] - weights[:, :, None] * columns[:, None, :]
         return owners, rows[:, :-1]
+
+
+@kernel(nogil=True)
+def _strongest_sets(
+    basis: NDArray, reach: int, choices: NDArray, binomials: NDArray, bits: int, count: int
+) -> tuple[NDArray, NDArray]:
+    """`choices` are the ways to take a set from a shortlist of the strongest rows below `reach`."""
+    users, rank, _ = basis.shape
+    sets, scores = np.empty((users, count, rank), np.int64), np.zeros((users, count))
+    energy, shortlist = np.empty(reach), np.empty(choices[-1, -1] + 1, np.int64)
+    ranking = np.empty(count, np.int64)
+    for k in range(users):
+        _shortlist(basis[k], energy, shortlist)
+        for choice in range(len(choices)):
+            score, label = 0.0, 0
+            for i in range(rank):
+                score += energy[shortlist[choices[choice, i]]]
+                label += binomials[i, shortlist[choices[choice, i]]]
+            place = count
+            while label >> bits == 0 and place and score > scores[k, place - 1]:
+                place -= 1
+                if place + 1 < count:
+                    scores[k, place + 1], ranking[place + 1] = scores[k, place], ranking[place]
+                scores[k, place], ranking[place] = score, choice
+        for place in range(count):
+            for i in range(rank):
+                sets[k, place, i] = shortlist[choices[ranking[place], i]] if scores[k, place] else i
+    return sets, scores
+
+
+@kernel(nogil=True)
+def _shortlist(basis: NDArray, energy: NDArray, shortlist: NDArray) -> None:
+    """Fill in the `energy` of the first rows of one basis, and the strongest of them, ascending."""
+    for row in range(len(energy)):
+        energy[row] = 0
+        for column in range(len(basis)):
+            energy[row] += basis[column, row].real ** 2 + basis[column, row].imag ** 2
+        if row < len(shortlist):
+            shortlist[row] = row
+            continue
+        weakest = 0
+        for place in range(1, len(shortlist)):
+            if energy[shortlist[place]] < energy[shortlist[weakest]]:
+                weakest = place
+        if energy[row] > energy[shortlist[weakest]]:
+            for place in range(weakest, len(shortlist) - 1):
+                shortlist[place] = shortlist[place + 1]
+            shortlist[-1] = row

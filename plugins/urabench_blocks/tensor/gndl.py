@@ -1,16 +1,18 @@
 """Gauss-Newton with a dogleg trust region (GNDL), the solver that the BTDM paper names.
 
 Each step solves the Gauss-Newton system roughly, by preconditioned conjugate gradients. A ridge
-that follows the residual keeps the terms from diverging and cancelling each other.
+that follows the residual keeps the terms from diverging and cancelling each other. Under
+load, a stronger ridge comes first, and cools as that of ALS does.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, cg
 
-from urabench_blocks.tensor.gramian import Gramian, flatten, unflatten
+from urabench_blocks.tensor.cooling import Cooling
+from urabench_blocks.tensor.gramian import Gramian
 from urabench_blocks.tensor.problem import Problem
-from urabench_blocks.tensor.terms import Terms, energy, row_energies
+from urabench_blocks.tensor.terms import Terms, energy, flatten, row_energies, unflatten
 
 CG_ITERATIONS = 8
 CG_TOLERANCE = 0.05
@@ -18,6 +20,9 @@ CG_TOLERANCE = 0.05
 STAGES = ((0.5, 0.12, 80), (0.05, 0.02, 40))
 # A stage ends when a step gains this share of what a term gains by fitting noise.
 TOLERANCE = 0.02
+HOT_STEPS = 120
+SWEEPS_IN_A_STEP = 3  # What a step is worth, to the cooling schedule.
+REST = 0.002  # Terms rest when a step gains this share of an average term's energy, for each term.
 
 
 def gndl(problem: Problem, rng: np.random.Generator) -> Terms:
@@ -29,6 +34,7 @@ def gndl(problem: Problem, rng: np.random.Generator) -> Terms:
     channels = problem.start.channels
     channels = channels / np.sqrt(row_energies(channels) + 1e-30)[:, None]
     terms = _balanced(Terms(problem.start.factors, channels / 2))
+    terms = _cooled(samples, terms, Cooling(problem))
     misfit = energy(samples - terms.samples())
     for strength, ceiling, steps in STAGES:
         radius = 0.3 * energy(flatten(terms)) ** 0.5
@@ -38,6 +44,32 @@ def gndl(problem: Problem, rng: np.random.Generator) -> Terms:
             if gain < TOLERANCE * noise_gain * terms.size**0.5:
                 break
     return Terms(terms.factors, terms.channels * unit)
+
+
+def _cooled(samples: NDArray, terms: Terms, cooling: Cooling) -> Terms:
+    """Steps under the schedule's ridge, until it is cold."""
+    misfit, radius = energy(samples - terms.samples()), 0.3 * energy(flatten(terms)) ** 0.5
+    for _ in range(HOT_STEPS):
+        if cooling.is_cold(damping=0):
+            break
+        terms, diagonal = _levelled(terms)
+        terms, misfit, radius, gain = _step(samples, terms, misfit, cooling.heat * diagonal, radius)
+        cooling.cool(gain < REST * terms.size * (1 - cooling.load) ** 2, SWEEPS_IN_A_STEP)
+    return terms
+
+
+def _levelled(terms: Terms) -> tuple[Terms, float]:
+    """The same terms with factors of one norm, and the mean diagonal of JᴴJ.
+
+    A strong ridge would shrink weak terms to nothing if their factors were left to follow.
+    """
+    balanced = _balanced(terms)
+    energies = row_energies(balanced.channels) + 1e-20
+    level, order = float(energies.mean()), len(terms.factors)
+    scales = np.sqrt(level / energies)[:, None]
+    factors = [factor * scales[:, :, None] for factor in balanced.factors]
+    diagonal = level * (level / terms.rank) ** (order - 1)
+    return Terms(factors, balanced.channels * scales**-order), diagonal
 
 
 def _step(

@@ -3,7 +3,7 @@
 Ŷ is analytic in the complex unknowns z, so a step p solves (JᴴJ + λ)·p = −g, with
 g = Jᴴ(Ŷ − Y) + λz. The blocks of JᴴJ are entrywise products of the factors' Gram matrices
 (Sorber, Van Barel and De Lathauwer, 2013), so a product with it never touches the samples.
-Vectors are flat: each factor [K, L, T_i] in turn, then the channels [K, N].
+Vectors are flat, as `flatten` makes them.
 """
 
 from itertools import combinations
@@ -11,28 +11,28 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from urabench_blocks.tensor.terms import Terms, compose, contract, gather, gram, hadamard, spread
+from urabench_blocks.tensor.product import product
+from urabench_blocks.tensor.terms import (
+    Terms,
+    compose,
+    contract,
+    flatten,
+    gather,
+    gram,
+    hadamard,
+    spread,
+    unflatten,
+)
 
-
-def flatten(terms: Terms) -> NDArray:
-    return np.concatenate([block.ravel() for block in (*terms.factors, terms.channels)])
-
-
-def unflatten(vector: NDArray, like: Terms) -> Terms:
-    factors, start = [], 0
-    for factor in like.factors:
-        factors.append(vector[start : start + factor.size].reshape(factor.shape))
-        start += factor.size
-    return Terms(factors, vector[start:].reshape(like.channels.shape))
+__all__ = ["Gramian", "flatten", "unflatten"]
 
 
 class Gramian:
     """JᴴJ + λ at one point, and the inverse of its diagonal blocks."""
 
     def __init__(self, terms: Terms, ridge: float) -> None:
-        self._terms, self._ridge = terms, ridge
+        self._terms = terms
         self._blocks = self._matrices(terms)
-        self._conjugates = [block.conj() for block in self._blocks]
         grams = [*map(gram, terms.factors), spread(gram(terms.channels), terms.rank)]
 
         def without(*modes: int) -> NDArray:
@@ -54,9 +54,9 @@ class Gramian:
     def gradient(self, samples: NDArray) -> NDArray:
         """g, for samples [N, n]. The objective changes by 2·Re(gᴴp) along a small step p."""
         factors, channels = self._terms
-        matched = channels.conj() @ samples
+        matched = product(channels, samples, conjugate=True)
         data = [contract(matched, factors, mode) for mode in range(len(factors))]
-        data.append(compose(factors).conj() @ samples.T)
+        data.append(product(compose(factors), samples.T, conjugate=True))
         parts = zip(self._diagonal, self._blocks, data, strict=True)
         return np.concatenate([(normal @ x).ravel() - m.ravel() for normal, x, m in parts])
 
@@ -64,7 +64,9 @@ class Gramian:
         """(JᴴJ + λ)·vector."""
         rank = self._terms.rank
         steps = self._matrices(unflatten(vector, self._terms))
-        overlaps = [x @ step.T for x, step in zip(self._conjugates, steps, strict=True)]
+        overlaps = [
+            product(x, step.T, conjugate=True) for x, step in zip(self._blocks, steps, strict=True)
+        ]
         overlaps[-1] = spread(overlaps[-1], rank)
         mixing = [np.zeros_like(overlaps[0]) for _ in steps]
         for (first, second), coupling in self._couplings.items():
@@ -72,9 +74,11 @@ class Gramian:
             mixing[second] += coupling * overlaps[first]
         mixing[-1] = gather(mixing[-1], rank)
         parts = zip(self._diagonal, steps, mixing, self._blocks, strict=True)
-        return np.concatenate([(normal @ step + mix @ x).ravel() for normal, step, mix, x in parts])
+        return np.concatenate(
+            [(product(normal, step) + product(mix, x)).ravel() for normal, step, mix, x in parts]
+        )
 
     def precondition(self, vector: NDArray) -> NDArray:
         """Block Jacobi: the solution if the modes did not interact."""
         parts = zip(self._inverses, self._matrices(unflatten(vector, self._terms)), strict=True)
-        return np.concatenate([(inverse @ block).ravel() for inverse, block in parts])
+        return np.concatenate([product(inverse, block).ravel() for inverse, block in parts])

@@ -18,16 +18,23 @@ class Problem:
 
     Attributes:
         last_chance: No cancellation follows, so precision is worth more time.
+        setbacks: The rounds in a row that have found nobody in these samples.
     """
 
     samples: NDArray[np.complex64]
     noise_variance: float
     start: Terms
     last_chance: bool = True
+    setbacks: int = 0
 
     @cached_property
     def energy(self) -> float:
         return energy(self.samples)
+
+    @cached_property
+    def transposed(self) -> NDArray[np.complex64]:
+        """The samples as [n, N]."""
+        return np.ascontiguousarray(self.samples.T, np.complex64)
 
     @cached_property
     def unknowns(self) -> int:

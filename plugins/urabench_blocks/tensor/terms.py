@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from urabench_blocks.compiled import kernel
+from urabench_blocks.tensor import contraction
+from urabench_blocks.tensor.product import product
 
 
 class Terms(NamedTuple):
@@ -38,7 +39,21 @@ class Terms(NamedTuple):
 
     def samples(self) -> NDArray:
         """The sum of the terms, [N, n]."""
-        return self.channels.T @ compose(self.factors)
+        return product(self.channels.T, compose(self.factors))
+
+
+def flatten(terms: Terms) -> NDArray:
+    """One vector: each factor [K, L, T_i] in turn, then the channels [K, N]."""
+    return np.concatenate([block.ravel() for block in (*terms.factors, terms.channels)])
+
+
+def unflatten(vector: NDArray, like: Terms) -> Terms:
+    """Views of a flat vector, shaped as `like`."""
+    factors, start = [], 0
+    for factor in like.factors:
+        factors.append(vector[start : start + factor.size].reshape(factor.shape))
+        start += factor.size
+    return Terms(factors, vector[start:].reshape(like.channels.shape))
 
 
 def energy(array: NDArray) -> float:
@@ -62,21 +77,17 @@ def normalize(factor: NDArray) -> NDArray:
     return factor * np.sqrt(factor.shape[1] / (row_energies(factor) + 1e-30))[:, None, None]
 
 
+def _single(*arrays: NDArray) -> bool:
+    """The compiled contractions can take these arrays."""
+    return all(array.dtype == np.complex64 and array.flags.carray for array in arrays)
+
+
 def _kronecker(left: NDArray, right: NDArray) -> NDArray:
     """[K, L, P] and [K, L, Q] -> [K, L, P·Q]."""
+    if _single(left, right) and left.shape[:2] == right.shape[:2]:
+        return contraction.kronecker(left, right)
     size = left.shape[2] * right.shape[2]
     return (left[..., None] * right[:, :, None]).reshape(*left.shape[:2], size)
-
-
-@kernel(nogil=True, fastmath=True)
-def _outer_sums(left: NDArray, right: NDArray, turned: NDArray, out: NDArray) -> None:
-    """out[k, p] += Σ_l left[k, l, p]·right[k, l], on real views so that it vectorizes."""
-    for k in range(left.shape[0]):
-        for column in range(left.shape[1]):
-            for p in range(left.shape[2]):
-                real, imaginary = left[k, column, p].real, left[k, column, p].imag
-                for q in range(right.shape[2]):
-                    out[k, p, q] += real * right[k, column, q] + imaginary * turned[k, column, q]
 
 
 def compose(factors: Sequence[NDArray]) -> NDArray:
@@ -85,37 +96,48 @@ def compose(factors: Sequence[NDArray]) -> NDArray:
         return factors[0].sum(axis=1)
     half = len(factors) // 2
     left, right = reduce(_kronecker, factors[:half]), reduce(_kronecker, factors[half:])
-    count, size = len(left), left.shape[2] * right.shape[2]
-    if left.shape[1] > 1 or left.dtype != np.complex64:
-        return (left.transpose(0, 2, 1) @ right).reshape(count, size)
-    # numpy multiplies a column by a row several times slower than this.
-    left, right = np.ascontiguousarray(left), np.ascontiguousarray(right, np.complex64)
-    out = np.zeros((count, left.shape[2], 2 * right.shape[2]), np.float32)
-    _outer_sums(left, right.view(np.float32), (1j * right).view(np.float32), out)
-    return out.view(np.complex64).reshape(count, size)
+    shape = len(left), left.shape[2] * right.shape[2]
+    if not (_single(left, right) and left.shape[:2] == right.shape[:2]):
+        return (left.transpose(0, 2, 1) @ right).reshape(shape)
+    signals = np.empty(shape, np.complex64)
+    contraction.outer_sums(left, right, signals)
+    return signals
 
 
 def contract(signals: NDArray, factors: Sequence[NDArray], mode: int) -> NDArray:
     """Match signals [K, n] with the factors of every mode but one: [K, L, T_mode]."""
-    count, rank, size = factors[mode].shape
-    before, after = factors[:mode], factors[mode + 1 :]
-    if not before and not after:
-        return signals[:, None, :]
-    if before:
-        left = reduce(_kronecker, before).conj()
-        signals = left @ signals.reshape(count, left.shape[2], signals.shape[1] // left.shape[2])
-        if not after:
-            return signals
-    right = reduce(_kronecker, after).conj()
-    if not before:
-        return right @ signals.reshape(count, size, right.shape[2]).transpose(0, 2, 1)
-    return (signals.reshape(count, rank, size, right.shape[2]) @ right[..., None])[..., 0]
+    count, tensor = len(factors[mode]), signals[:, None, :]
+    compiled = _single(signals, *factors) and len(signals) == count
+    if before := factors[:mode]:
+        left = reduce(_kronecker, before)
+        if compiled:
+            tensor = contraction.match_leading(tensor, left)
+        else:
+            size = left.shape[2]
+            tensor = left.conj() @ signals.reshape(count, size, signals.shape[1] // size)
+    if after := factors[mode + 1 :]:
+        right = reduce(_kronecker, after)
+        if compiled:
+            return contraction.match_trailing(tensor, right)
+        matrices = tensor.reshape(*tensor.shape[:2], factors[mode].shape[2], right.shape[2])
+        return (matrices @ right.conj()[..., None])[..., 0]
+    return tensor
 
 
 def gram(factor: NDArray) -> NDArray:
     """G[r, s] = x_rᴴ·x_s over all the vectors of a factor or of the channels."""
     vectors = factor.reshape(-1, factor.shape[-1])
-    return vectors.conj() @ vectors.T
+    return product(vectors, vectors.T, conjugate=True)
+
+
+def stacked_grams(factors: Sequence[NDArray]) -> NDArray[np.complex64]:
+    """The Gram matrix of each factor, [d, K·L, K·L]."""
+    size = prod(factors[0].shape[:2])
+    grams = np.empty((len(factors), size, size), np.complex64)
+    for factor, out in zip(factors, grams, strict=True):
+        vectors = np.ascontiguousarray(factor, np.complex64).reshape(size, factor.shape[2])
+        contraction.fill_gram(vectors, out)
+    return grams
 
 
 def spread(matrix: NDArray, rank: int) -> NDArray:
@@ -134,6 +156,18 @@ def hadamard(matrices: Sequence[NDArray]) -> NDArray:
     return reduce(np.multiply, matrices) if len(matrices) > 1 else matrices[0].copy()
 
 
-def signal_gram(grams: Sequence[NDArray], rank: int) -> NDArray:
+def signal_gram(grams: Sequence[NDArray] | NDArray, rank: int) -> NDArray:
     """G[j, k] = s_jᴴ·s_k, from the Gram matrices of the factors."""
-    return gather(hadamard(grams), rank)
+    if not (isinstance(grams, np.ndarray) and _single(grams)):
+        return gather(hadamard(list(grams)), rank)
+    normal = np.empty((grams.shape[1] // rank,) * 2, np.complex64)
+    contraction.channel_normal(grams, normal)
+    return normal
+
+
+def channel_equations(
+    factors: Sequence[NDArray], grams: NDArray, transposed: NDArray
+) -> tuple[NDArray, NDArray]:
+    """G [K, K] and M [K, N] of the normal equations G·H = M, for samples given as [n, N]."""
+    projections = product(compose(factors), transposed, conjugate=True)
+    return signal_gram(grams, factors[0].shape[1]), projections

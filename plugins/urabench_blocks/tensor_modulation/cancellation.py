@@ -1,6 +1,7 @@
 """Successive cancellation: decompose, detect, verify, subtract, and again on what is left."""
 
 from dataclasses import dataclass
+from math import ceil, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,28 @@ from urabench_blocks.tensor.terms import Terms, row_energies
 from urabench_blocks.tensor_modulation.codebook import Bits, TensorCodebook
 from urabench_blocks.tensor_modulation.detection import Detector
 from urabench_blocks.tensor_modulation.group import Group
-from urabench_blocks.tensor_modulation.verification import verify
+from urabench_blocks.tensor_modulation.verification import Verdict, verify
 
 PATIENCE = 2  # Rounds in a row that may find nothing new.
+SETTLED = 8.0  # The log-odds above which a word's bits are not judged again.
+
+
+class Effort(NamedTuple):
+    """How hard the later rounds look for weak users.
+
+    Attributes:
+        patience: Rounds in a row that may find nothing new.
+        spare_terms: Terms beyond the users left. They give a user a new chance when other terms
+            are stuck on noise.
+    """
+
+    patience: int
+    spare_terms: int
+
+
+PLAIN = Effort(PATIENCE, spare_terms=1)
+THOROUGH = Effort(patience=3, spare_terms=4)
+KEEP = 1.0
 
 
 class Decoded(NamedTuple):
@@ -31,36 +51,51 @@ class Cancellation:
     solve: Solver
     detector: Detector
     iterations: int
+    effort: Effort = PLAIN
 
     def run(self, group: Group, rng: np.random.Generator) -> Decoded:
+        return self.run_counting(group, rng)[0]
+
+    def run_counting(self, group: Group, rng: np.random.Generator) -> tuple[Decoded, int]:
+        """The words, surest first, and the number of rounds that it took."""
         codebook, antennas = self.codebook, len(group.samples)
         decoded = Decoded(np.zeros((0, codebook.code.length), np.uint8), np.zeros(0))
         open_terms = random_terms(0, codebook.shape, codebook.rank, antennas, rng)
-        residual, idle_rounds = group.samples, 0
-        for iteration in range(1 + self.iterations):
-            users = group.users_left(residual, len(decoded.words), codebook.code.message_bits)
-            if not users or idle_rounds == PATIENCE or not residual.any():
+        residual, weakest, rounds, idle_rounds = group.samples, inf, 0, 0
+        while idle_rounds < self.effort.patience and residual.any():
+            found = len(decoded.words)
+            users = group.users_left(residual, found, codebook.code.message_bits, weakest)
+            if not users:
                 break
-            start = self._start(open_terms, users, spare=iteration > 0, rng=rng)
-            problem = Problem(residual, group.noise_variance, start, iteration == self.iterations)
+            start = self._start(open_terms, users, self.effort.spare_terms if rounds else 0, rng)
+            problem = Problem(
+                residual, group.noise_variance, start, rounds == self.iterations, idle_rounds
+            )
             words, open_terms = self.detector.propose(problem, self.solve(problem, rng))
-            words = np.concatenate([decoded.words, words])
-            verdict = verify(group, codebook, self.detector, words, open_terms)
-            idle_rounds = 0 if len(verdict.words) > len(decoded.words) else idle_rounds + 1
-            decoded, open_terms = Decoded(verdict.words, verdict.log_odds), verdict.open_terms
+            rounds += 1
+            if len(words):
+                verdict = self._verify(group, words, decoded, open_terms)
+                decoded, open_terms = Decoded(verdict.words, verdict.log_odds), verdict.open_terms
+            idle_rounds = 0 if len(decoded.words) > found else idle_rounds + 1
             if problem.last_chance or len(decoded.words) == group.most_users:
                 break
-            residual = group.samples - verdict.terms.samples()
+            if len(words):
+                residual = group.samples - verdict.terms.samples()
+                weakest = codebook.rank * float(
+                    row_energies(verdict.terms.channels).min(initial=inf)
+                )
         surest = np.argsort(-decoded.log_odds)[: group.most_users]
-        return Decoded(decoded.words[surest], decoded.log_odds[surest])
+        return Decoded(decoded.words[surest], decoded.log_odds[surest]), rounds
 
-    def _start(self, open_terms: Terms, users: int, spare: bool, rng: np.random.Generator) -> Terms:
-        """The strongest undecoded terms, and random ones for the other users.
+    def _verify(self, group: Group, new: Bits, old: Decoded, open_terms: Terms) -> Verdict:
+        settled = old.log_odds > SETTLED
+        words = np.concatenate([new, old.words[~settled], old.words[settled]])
+        return verify(group, self.codebook, self.detector, words, open_terms, old.log_odds[settled])
 
-        A spare term gives a user a new chance when another term is stuck on noise.
-        """
+    def _start(self, open_terms: Terms, users: int, spare: int, rng: np.random.Generator) -> Terms:
+        """The strongest undecoded terms, and random ones for the other users and to spare."""
         most = most_terms(self.codebook.shape, self.codebook.rank, open_terms.channels.shape[1])
-        strongest = np.argsort(-row_energies(open_terms.channels))[: min(users, most)]
+        strongest = np.argsort(-row_energies(open_terms.channels))[: min(ceil(KEEP * users), most)]
         return topped_up(open_terms.take(strongest), min(users + spare, most), rng)
 
     def warm_up(self) -> None:

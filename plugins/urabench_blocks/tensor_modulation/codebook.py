@@ -1,7 +1,7 @@
-"""Message -> BCH word -> one Grassmann symbol for each mode -> signal."""
+"""Message -> codeword -> one Grassmann symbol for each mode -> signal."""
 
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from math import prod
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from urabench_blocks.bch import ShortenedBch
 from urabench_blocks.grassmann import GrassmannConstellation, SoftSymbols
 from urabench_blocks.tensor.terms import compose
+from urabench_blocks.tensor_modulation.polar_code import TensorPolarCode
 
 Bits = NDArray[np.uint8]
 
@@ -28,25 +29,43 @@ class TensorCodebook:
     """A word's bits go to the constellations in turn; the signal is Σ_l x_1l ⊗ … ⊗ x_dl.
 
     Attributes:
-        code: The BCH code. A word begins with its message.
+        code: The outer code. A BCH word begins with its message.
         constellations: One for each mode.
         shape: (T_1, …, T_d). A signal is a tensor of this shape, flattened in C order.
         rank: L, the number of columns of a symbol.
     """
 
     def __init__(
-        self, code: ShortenedBch, constellations: Sequence[GrassmannConstellation]
+        self, code: ShortenedBch | TensorPolarCode, constellations: Sequence[GrassmannConstellation]
     ) -> None:
         self.code = code
         self.constellations = tuple(constellations)
         self.shape = tuple(constellation.dimension for constellation in constellations)
         self.rank = constellations[0].rank
         self.channel_uses = prod(self.shape)
-        self._cuts = list(accumulate(constellation.bits for constellation in constellations))[:-1]
+        ends = accumulate((constellation.bits for constellation in constellations), initial=0)
+        self._spans = [slice(*span) for span in pairwise(ends)]
+
+    @property
+    def bch(self) -> ShortenedBch:
+        """The code, for receivers that can decode no other."""
+        if isinstance(self.code, TensorPolarCode):
+            raise ValueError('a polar code needs receiver = "soft"')
+        return self.code
+
+    def split(self, words: NDArray) -> list[NDArray]:
+        """Bits or LLRs [K, coded bits] -> those of each mode."""
+        return [words[:, span] for span in self._spans]
+
+    def messages(self, words: Bits) -> Bits:
+        """Codewords [K, coded bits] -> messages [K, B]."""
+        if isinstance(self.code, TensorPolarCode):
+            return self.code.messages(words)
+        return words[:, : self.code.message_bits]
 
     def symbols(self, words: Bits) -> list[SoftSymbols]:
         """Words [K, coded bits] -> for each mode, the symbols; their `means` are [K, L, T_i]."""
-        parts = zip(self.constellations, np.split(words, self._cuts, axis=1), strict=True)
+        parts = zip(self.constellations, self.split(words), strict=True)
         return [constellation.certain(bits) for constellation, bits in parts]
 
     def signals(self, messages: Bits) -> NDArray[np.complex128]:

@@ -8,10 +8,11 @@ import numpy as np
 from uraBench import Reception
 from urabench_blocks.tensor.problem import Solver
 from urabench_blocks.tensor.terms import energy
-from urabench_blocks.tensor_modulation.cancellation import Cancellation, Decoded
+from urabench_blocks.tensor_modulation.cancellation import PLAIN, THOROUGH, Cancellation, Decoded
 from urabench_blocks.tensor_modulation.codebook import Bits
 from urabench_blocks.tensor_modulation.detection import Detector, HardDetector
 from urabench_blocks.tensor_modulation.group import Group
+from urabench_blocks.tensor_modulation.polar_code import TensorPolarCode
 from urabench_blocks.tensor_modulation.transmitter import TensorEncoder
 
 SolverName = Literal["als", "gndl", "tensorly"]
@@ -20,10 +21,17 @@ MAX_SC_ITERATIONS = 100
 
 
 class TensorDecoder:
-    """Decodes what `encoder` sends, of which it reads only the layout."""
+    """Decodes what `encoder` sends, of which it reads only the layout.
+
+    Without a `receiver`, a BCH code gets the hard one and a polar code the soft one.
+    """
 
     def __init__(
-        self, encoder: TensorEncoder, solver: SolverName, receiver: ReceiverName, sc_iterations: int
+        self,
+        encoder: TensorEncoder,
+        solver: SolverName,
+        receiver: ReceiverName | None,
+        sc_iterations: int,
     ) -> None:
         if not 0 <= sc_iterations <= MAX_SC_ITERATIONS:
             raise ValueError(
@@ -31,29 +39,37 @@ class TensorDecoder:
             )
         self._layout = encoder
         codebook = encoder.codebook
+        is_polar = isinstance(codebook.code, TensorPolarCode)
+        if receiver is None:
+            receiver = "soft" if is_polar else "hard"
+        effort = THOROUGH if is_polar else PLAIN
         self._cancellation = Cancellation(
-            codebook, _solver(solver, codebook.rank), _detector(receiver, encoder), sc_iterations
+            codebook,
+            _solver(solver, codebook.rank),
+            _detector(receiver, encoder),
+            sc_iterations,
+            effort,
         )
         self._cancellation.warm_up()
 
     def decode(self, reception: Reception, rng: np.random.Generator) -> Bits:
         streams = rng.integers(2**63, size=self._layout.groups)
 
-        def decode_group(index: int) -> Decoded:
+        def decode_group(index: int) -> tuple[Decoded, int]:
             group = self._group(reception, index)
-            return self._cancellation.run(group, np.random.default_rng(streams[index]))
+            return self._cancellation.run_counting(group, np.random.default_rng(streams[index]))
 
         indices = range(self._layout.groups)
         if min(reception.threads, len(indices)) > 1:
             with ThreadPoolExecutor(reception.threads) as pool:
-                lists = list(pool.map(decode_group, indices))
+                results = list(pool.map(decode_group, indices))
         else:
-            lists = [decode_group(index) for index in indices]
+            results = [decode_group(index) for index in indices]
+        lists, rounds = zip(*results, strict=True)
+        reception.record("rounds", sum(rounds) / len(rounds))
         words = np.concatenate([decoded.words for decoded in lists])
         surest_first = np.argsort(-np.concatenate([decoded.log_odds for decoded in lists]))
-        return words[
-            surest_first[: reception.active_users], : self._layout.codebook.code.message_bits
-        ]
+        return self._layout.codebook.messages(words[surest_first[: reception.active_users]])
 
     def _group(self, reception: Reception, index: int) -> Group:
         layout, users = self._layout, reception.active_users
@@ -97,6 +113,10 @@ def _solver(name: SolverName, rank: int) -> Solver:
 def _detector(name: ReceiverName, encoder: TensorEncoder) -> Detector:
     if name == "hard":
         return HardDetector(encoder.codebook)
+    if name == "soft" and isinstance(code := encoder.codebook.code, TensorPolarCode):
+        from urabench_blocks.tensor_modulation.polar_detection import PolarDetector
+
+        return PolarDetector(encoder.codebook, code, 1 if encoder.coordinated else encoder.groups)
     if name == "soft":
         from urabench_blocks.tensor_modulation.soft import SoftDetector
 

@@ -30,6 +30,12 @@ def log_probability(llrs: NDArray, words: Bits) -> NDArray:
     return -(np.maximum(against, 0) + np.log1p(np.exp(-np.minimum(np.abs(llrs), 40)))).sum(axis=1)
 
 
+def codeword_odds(llrs: NDArray, words: Bits, parity_bits: int) -> NDArray:
+    """Each word's log-odds against all other bit patterns, of which one in 2^r is a codeword."""
+    own = log_probability(llrs, words)
+    return own - np.log(-np.expm1(own)) + parity_bits * log(2)
+
+
 @dataclass(frozen=True)
 class HardDetector:
     """Demap each subspace by itself, and correct the bits up to the code's designed distance.
@@ -41,11 +47,8 @@ class HardDetector:
 
     def propose(self, problem: Problem, terms: Terms) -> tuple[Bits, Terms]:
         variance = terms.rank * problem.noise_variance / problem.term_energy
-        words, valid = self.codebook.code.correct(self.codebook.demap(terms.factors, variance))
+        words, valid = self.codebook.bch.correct(self.codebook.demap(terms.factors, variance))
         return words[valid], terms.take(~valid)
 
     def judge(self, llrs: NDArray, words: Bits) -> tuple[Bits, NDArray]:
-        # Of all other bit patterns, one in 2^r is a codeword.
-        own = log_probability(llrs, words)
-        rivals = np.log(-np.expm1(own)) - self.codebook.code.parity_bits * log(2)
-        return words, own - rivals + HARD_CREDIT
+        return words, codeword_odds(llrs, words, self.codebook.code.parity_bits) + HARD_CREDIT

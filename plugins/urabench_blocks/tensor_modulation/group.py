@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import ceil, log, log1p
+from functools import cached_property
+from math import ceil, inf, log, log1p
 
 import numpy as np
 from numpy.typing import NDArray
 
 from urabench_blocks.tensor.terms import energy
+
+OTHER_POWER_COST = 5.0  # −ln of the prior that a user's power is not the nominal one.
+DOUBT = 1.5  # Users are sought while the noise's energy, this many deviations low, could hide one.
 
 
 @dataclass(frozen=True)
@@ -29,27 +33,53 @@ class Group:
     count_is_exact: bool = False
     admits: Callable[[NDArray], NDArray] | None = None
 
-    def users_left(self, residual: NDArray, decoded: int, message_bits: int) -> int:
-        """How many users the residual holds: exactly, or generously from its energy."""
-        room = None if self.most_users is None else max(self.most_users - decoded, 0)
-        if room is not None and self.count_is_exact:
-            return room
-        above_noise = energy(residual) - residual.size * self.noise_variance
+    @cached_property
+    def energy(self) -> float:
+        return energy(self.samples)
+
+    @cached_property
+    def transposed(self) -> NDArray[np.complex64]:
+        """The samples as [n, N]."""
+        return np.ascontiguousarray(self.samples.T)
+
+    def users_left(
+        self, residual: NDArray, decoded: int, message_bits: int, weakest: float = inf
+    ) -> int:
+        """How many users to seek in the residual: all that are left, or a generous estimate.
+
+        `weakest` is the least energy of a decoded user. The strong are decoded first, so those
+        left are taken to be no stronger.
+        """
+        room = residual.size if self.most_users is None else max(self.most_users - decoded, 0)
+        # The channel of each decoded user has absorbed the noise of N samples.
+        noise = max(residual.size - decoded * len(residual), 0) * self.noise_variance
+        above_noise = energy(residual) - noise
         noise_spread = self.noise_variance * residual.size**0.5
-        if above_noise + noise_spread < self.least_energy(self.noise_variance, message_bits):
+        least = self.least_energy(self.noise_variance, message_bits)
+        if self.count_is_exact:
+            estimate = inf
+        elif above_noise + DOUBT * noise_spread < least:
             return 0
-        users = max(above_noise / self.user_energy, 0)
-        # The energy of one user varies by 1/√N of its mean.
-        spread = (users / len(residual) + (noise_spread / self.user_energy) ** 2) ** 0.5
-        estimate = max(ceil(min(users + 1.5 * spread, residual.size)), 1)
-        return estimate if room is None else min(estimate, room)
+        else:
+            typical = max(min(self.user_energy, weakest), least)
+            users = max(above_noise / typical, 0)
+            # The energy of one user varies by 1/√N of its mean.
+            estimate = users + 1.5 * (users / len(residual) + (noise_spread / typical) ** 2) ** 0.5
+        # However many users there are, the energy suffices for only so many that can be decoded.
+        decodable = (above_noise + 4 * noise_spread) / least
+        return min(max(ceil(min(estimate, decodable)), 1), room)
 
     def least_energy(self, variance: float, message_bits: int) -> float:
         """The energy that a codeword must explain to be likelier sent than not.
 
         With Gaussian gains, the log-likelihood ratio of a signal that explains the energy E is
-        ρ/(1 + ρ)·E/σ² − N·ln(1 + ρ) at an SNR of ρ per antenna. Its prior is 2^−B.
+        ρ/(1 + ρ)·E/σ² − N·ln(1 + ρ) at an SNR of ρ per antenna. Its prior is 2^−B. A user has the
+        nominal ρ or, at some cost in prior, the ρ that suits it best: 1 + ρ = E/(N·σ²).
         """
-        antennas = len(self.samples)
+        antennas, cost = len(self.samples), message_bits * log(2)
         snr = max(self.user_energy / (antennas * variance), 1e-9)
-        return variance * (1 + 1 / snr) * (message_bits * log(2) + antennas * log1p(snr))
+        nominal = (1 + 1 / snr) * (cost + antennas * log1p(snr))
+        excess = best_snr = (cost + OTHER_POWER_COST) / antennas
+        for _ in range(8):  # Solves ρ − ln(1 + ρ) = excess.
+            best_snr = excess + log1p(best_snr)
+        return variance * min(nominal, antennas * (1 + best_snr))

@@ -1,7 +1,7 @@
 """Fitting a tensor scheme to a link: checks of its options, and defaults for those left out."""
 
 from collections.abc import Iterator
-from math import prod
+from math import log, prod
 
 from uraBench import Link
 from urabench_blocks.bch import ShortenedBch, code_lengths
@@ -13,11 +13,18 @@ MAX_ASPECT = 2.5  # Of the longest to the shortest mode of a default shape.
 
 
 def fit_shape(
-    link: Link, shape: tuple[int, ...] | None, groups: int, *, rank: int, order: int
+    link: Link,
+    shape: tuple[int, ...] | None,
+    groups: int,
+    *,
+    rank: int,
+    order: int,
+    aspect: float = 1,
 ) -> tuple[int, ...]:
     """The shape of one group's tensor: `shape` if it fits, or one of `order` near-equal modes.
 
-    A shape must fill its group's channel uses, except where no even shape can.
+    Two modes are as near as may be to the ratio `aspect`. A shape must fill its group's channel
+    uses, except where no even shape can.
     """
     if link.real:
         raise ValueError("tensor symbols are complex: set real = false in the link")
@@ -32,6 +39,9 @@ def fit_shape(
     if room > MAX_CHANNEL_USES:
         raise ValueError(f"a tensor takes at most {MAX_CHANNEL_USES} channel uses: use more groups")
     default = _even_shape(room, rank, order)
+    if shape is None and len(default) == 2 and aspect > 1:
+        pairs = [s for s in _factorizations(prod(default), 2, rank + 1) if s[0] <= MAX_DIMENSION]
+        return min(pairs, key=lambda pair: abs(log(pair[0] / pair[1] / aspect)))
     if shape is None:
         return default
     if not 2 <= len(shape) <= MAX_ORDER or not rank < min(shape) <= max(shape) <= MAX_DIMENSION:

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from urabench_blocks.tensor.terms import Terms, compose, energy, gram, row_energies, signal_gram
+from urabench_blocks.grassmann import SoftSymbols
+from urabench_blocks.tensor.linear import invert_damped
+from urabench_blocks.tensor.terms import Terms, channel_equations, row_energies, stacked_grams
 from urabench_blocks.tensor.theory import degrees_of_freedom
 from urabench_blocks.tensor_modulation.codebook import Bits, TensorCodebook
 from urabench_blocks.tensor_modulation.coherent import MatchedFilter
@@ -31,66 +33,79 @@ class Verdict(NamedTuple):
 
 
 def verify(
-    group: Group, codebook: TensorCodebook, detector: Detector, words: Bits, open_terms: Terms
+    group: Group,
+    codebook: TensorCodebook,
+    detector: Detector,
+    words: Bits,
+    open_terms: Terms,
+    settled: NDArray | None = None,
 ) -> Verdict:
-    words = words[_first_copies(words)]
+    """`settled` are the log-odds of the last words, whose bits need no second look."""
+    log_odds = np.zeros(len(words))
+    doubtful = len(words) - (0 if settled is None else len(settled))
+    if settled is not None:
+        log_odds[doubtful:] = settled
+    distinct = _last_copies(words)
+    words, log_odds, doubtful = words[distinct], log_odds[distinct], int(distinct[:doubtful].sum())
+
     count, symbols = len(words), codebook.symbols(words)
     channels = np.zeros((count, len(group.samples)), np.complex64)
     terms = Terms([symbol.means.astype(np.complex64) for symbol in symbols], channels)
     if not count:
-        return Verdict(words, np.zeros(0), terms, open_terms)
+        return Verdict(words, log_odds, terms, open_terms)
     factors = terms.join(open_terms).factors
-    grams = [gram(factor) for factor in factors]
+    grams = stacked_grams(factors)
     channels, present, variance = _fit_jointly(group, codebook, factors, grams, count)
-
-    matched = MatchedFilter(group.samples, channels, codebook.rank)
-    llrs = []
-    for mode, constellation in enumerate(codebook.constellations):
-        observed, gains = matched.observe(factors, grams, mode)
-        llrs.append(
-            constellation.weigh(observed[:count], variance / gains[:count], symbols[mode])[0]
-        )
-    judged, log_odds = detector.judge(np.concatenate(llrs, axis=1), words)
-
-    accepted = np.zeros(len(channels), bool)
-    accepted[:count] = present[:count] & (log_odds > 0) & _first_copies(judged)
-    if group.admits:
-        accepted[:count] &= group.admits(judged[:, : codebook.code.message_bits])
-    changed = np.flatnonzero((judged != words).any(axis=1))
-    if len(changed):
-        for factor, symbol in zip(factors, codebook.symbols(judged[changed]), strict=True):
-            factor[changed] = symbol.means
-    terms, keep = Terms(factors, channels), accepted[:count]
+    terms, accepted = Terms(factors, channels), present.copy()
+    accepted[count:] = False
+    if doubtful:
+        matched, llrs = MatchedFilter(group.samples, channels, codebook.rank, doubtful), []
+        for mode, constellation in enumerate(codebook.constellations):
+            observed, gains = matched.observe(factors, grams, mode)
+            belief = SoftSymbols(*(part[:doubtful] for part in symbols[mode]))
+            llrs.append(constellation.weigh(observed, variance / gains, belief)[0])
+        judged, log_odds[:doubtful] = detector.judge(np.concatenate(llrs, axis=1), words[:doubtful])
+        accepted[:count] &= log_odds > 0
+        if group.admits:
+            accepted[:doubtful] &= group.admits(codebook.messages(judged))
+        if len(changed := np.flatnonzero((judged != words[:doubtful]).any(axis=1))):
+            words[changed] = judged[changed]
+            accepted[accepted] = _last_copies(words[accepted[:count]])
+            for factor, symbol in zip(factors, codebook.symbols(words[changed]), strict=True):
+                factor[changed] = symbol.means
+    keep = accepted[:count]
     return Verdict(
-        judged[keep], log_odds[keep], terms.take(accepted), terms.take(present & ~accepted)
+        words[keep], log_odds[keep], terms.take(accepted), terms.take(present & ~accepted)
     )
 
 
-def _first_copies(words: Bits) -> NDArray[np.bool_]:
-    first: dict[bytes, int] = {}
-    return np.array([first.setdefault(w.tobytes(), i) == i for i, w in enumerate(words)], bool)
+def _last_copies(words: Bits) -> NDArray[np.bool_]:
+    last = np.zeros(len(words), bool)
+    last[list({word.tobytes(): index for index, word in enumerate(words)}.values())] = True
+    return last
 
 
 def _fit_jointly(
     group: Group,
     codebook: TensorCodebook,
     factors: Sequence[NDArray],
-    grams: list[NDArray],
+    grams: NDArray,
     words: int,
 ) -> tuple[NDArray, NDArray, float]:
     """Least-squares channels of all signals, of which the first `words` are codewords.
 
     Returns the channels [K, N], which signals are needed [K], and the variance of what is left.
     """
-    normal = signal_gram(grams, codebook.rank).astype(np.complex128)
+    normal, projections = channel_equations(factors, grams, group.transposed)
     norms = np.sqrt(normal.diagonal().real + 1e-30)
-    present = (np.abs(normal[:words]) < ECHO_COSINE * np.outer(norms[:words], norms)).all(axis=0)
-    present[:words] = True
-    normal *= np.outer(present, present)
-    projections = compose(factors).conj() @ group.samples.T * present[:, None]
-    inverse = np.linalg.inv(normal + np.diag(1e-6 * norms**2 + 1e-20))
+    present = np.ones(len(normal), bool)
+    if words < len(normal):
+        cosines = np.abs(normal[:words, words:]) / np.outer(norms[:words], norms[words:])
+        present[words:] = cosines.max(axis=0) < ECHO_COSINE
+        normal[~present] = normal[:, ~present] = projections[~present] = 0
+    inverse = invert_damped(normal, 1e-6)
     channels = inverse @ projections
-    left = energy(group.samples) - np.vdot(channels, projections).real
+    left = group.energy - np.vdot(channels, projections).real
     # Free terms absorb noise. Under overload they absorb nearly all, and junk would look sure.
     free = int(present[words:].sum()) * degrees_of_freedom(codebook.shape, codebook.rank)
     spare = group.samples.size - free - int(present.sum()) * len(group.samples)
