@@ -55,9 +55,9 @@ def dense_step_seconds() -> float:
     terms = Terms([factor.astype(complex) for factor in factors], channels.astype(complex))
     gramian, point = Gramian(terms, 0.01), flatten(terms)
     dense = np.column_stack([gramian.times(unit) for unit in np.eye(point.size, dtype=complex)])
-    start = time.perf_counter()
+    start = time.process_time()
     np.linalg.solve(dense, point)
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def share_of_peak(link: Link, users: int, frames: int, scheme: Scheme, ebn0_db: float) -> float:
