@@ -1,7 +1,8 @@
 """Timing decoders side by side, on the same frames and one thread."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from math import ceil, prod
 
 import numpy as np
 
@@ -26,14 +27,19 @@ def race(
     return {name: mean_score(scores) for name, scores in rows.items()}
 
 
-def matrix_product_rate() -> float:
-    """Floating-point operations a second in large complex64 products: the best of five."""
-    matrix, seconds = np.ones((1000, 1000), np.complex64), []
+def matrix_product_rate(
+    sizes: tuple[int, int, int] = (1000, 1000, 1000), multiply: Callable[..., object] = np.matmul
+) -> float:
+    """Floating-point operations a second in complex64 products of these sizes: the best of five."""
+    left, right = np.ones(sizes[:2], np.complex64), np.ones(sizes[1:], np.complex64)
+    operations, seconds = 8 * prod(sizes), []
+    repeats = ceil(1e9 / operations)
     for _ in range(5):
         start = time.process_time()
-        matrix @ matrix
+        for _ in range(repeats):
+            multiply(left, right)
         seconds.append(time.process_time() - start)
-    return 8e9 / min(seconds)
+    return repeats * operations / min(seconds)
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -52,11 +52,14 @@ def correct_words(words: NDArray, correctable: int, power: NDArray, log: NDArray
         # Λ(α^−i) = 0 marks an error at xⁱ. A root in the shortened part means failure.
         found = 0
         if 0 < errors <= correctable:
+            for j in range(errors + 1):
+                previous[j] = log[locator[j]]  # From here on, the logarithm of Λ_j·α^(−i·j).
             for exponent in range(length):
                 value = 0
                 for j in range(errors + 1):
                     if locator[j]:
-                        value ^= power[(log[locator[j]] - j * exponent) % order]
+                        value ^= power[previous[j]]
+                        previous[j] += order - j if previous[j] < j else -j
                 if value == 0:
                     spare[found] = length - 1 - exponent
                     found += 1

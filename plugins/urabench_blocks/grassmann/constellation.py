@@ -169,7 +169,7 @@ class GrassmannConstellation:
         return self.dominant.candidates(basis, self.dominance, variance * self.dimension < CLEAN)
 
     def _symbols_of(self, rows: NDArray, levels: NDArray) -> SoftSymbols:
-        entries = np.ascontiguousarray(self.grid.entries_of(levels))
+        entries = self.grid.entries_of(levels)
         return self._assemble(rows, entries, np.zeros(entries.shape))
 
     def _assemble(self, rows: NDArray, entries: NDArray, spreads: NDArray) -> SoftSymbols:

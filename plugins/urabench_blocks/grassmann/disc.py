@@ -17,6 +17,8 @@ from urabench_blocks.grassmann.posterior import MAX_LLR, WINDOW, posteriors
 __all__ = ["MAX_LLR", "MAX_PART_BITS", "WINDOW", "DiscGrid"]
 
 MAX_PART_BITS = 10
+# Level x of the finest part begins at _BOUNDS[x]. Coarser parts use every second, fourth, … bound.
+_BOUNDS = ndtri(np.arange(2**MAX_PART_BITS) / 2**MAX_PART_BITS)
 
 
 def _points(real_bits: int, imaginary_bits: int) -> NDArray[np.complex128]:
@@ -39,10 +41,7 @@ class DiscGrid:
     def __init__(self, entries: int, bits: int) -> None:
         base, spare = divmod(bits, 2 * entries)
         self.widths = (base + (np.arange(2 * entries) < spare)).reshape(2, entries).T.ravel()
-        self._counts = 1 << self.widths
-        self._ends = np.cumsum(self.widths)
-        self._part_of_bit = np.repeat(np.arange(2 * entries), self.widths)
-        self._shift_of_bit = self._ends[self._part_of_bit] - 1 - np.arange(bits)
+        self._bits = bits
         kinds, kind_of_entry = np.unique(self.widths.reshape(-1, 2), axis=0, return_inverse=True)
         tables = [_points(*kind) for kind in kinds]
         self._table = np.concatenate(tables)
@@ -50,22 +49,22 @@ class DiscGrid:
 
     def levels_of(self, bits: NDArray) -> NDArray:
         """Bits [K, bits] -> levels."""
-        if bits.shape[1] != self._ends[-1]:
-            raise ValueError(f"this grid carries {self._ends[-1]} bits, not {bits.shape[1]}")
+        if bits.shape[1] != self._bits:
+            raise ValueError(f"this grid carries {self._bits} bits, not {bits.shape[1]}")
         return _levels_of(np.array(bits, np.uint8, order="C"), self.widths)
 
     def bits_of(self, levels: NDArray) -> NDArray[np.uint8]:
         """Levels -> bits [K, bits]."""
-        labels = levels ^ (levels >> 1)
-        return (labels[:, self._part_of_bit] >> self._shift_of_bit & 1).astype(np.uint8)
+        return _bits_of(np.ascontiguousarray(levels, np.int64), self.widths, self._bits)
 
     def entries_of(self, levels: NDArray) -> NDArray[np.complex128]:
         """Levels -> entries [K, entries]."""
-        return self._table[self._offsets + levels[:, ::2] * self._counts[1::2] + levels[:, 1::2]]
+        levels = np.ascontiguousarray(levels, np.int64)
+        return _entries_of(levels, self.widths, self._table, self._offsets)
 
     def quantize(self, entries: NDArray) -> NDArray:
         """Noisy entries [K, entries] -> levels, by the inverse of the disc map."""
-        return _quantize(np.ascontiguousarray(entries, np.complex128), self.widths)
+        return _quantize(np.ascontiguousarray(entries, np.complex128), self.widths, _BOUNDS)
 
     def weigh(
         self, entries: NDArray, variances: NDArray, priors: NDArray | None = None
@@ -75,7 +74,7 @@ class DiscGrid:
         A row that lies farther from the grid than `variances` [K, entries] allows is taken to be
         that much noisier. All results include the LLRs `priors` [K, bits], if there are any.
         """
-        llrs = np.zeros((len(entries), self._ends[-1]))
+        llrs = np.zeros((len(entries), self._bits))
         if priors is not None:
             llrs += priors
         return llrs, *self._posteriors(entries, variances, llrs)
@@ -88,10 +87,7 @@ class DiscGrid:
         self, entries: NDArray, variances: NDArray, llrs: NDArray
     ) -> tuple[NDArray, NDArray]:
         entries = np.ascontiguousarray(entries, np.complex128)
-        if self.widths[0] > 2:
-            lowest = np.minimum(self.quantize(entries) - 1, self._counts - WINDOW).clip(0)
-        else:
-            lowest = np.zeros((len(entries), len(self.widths)), np.int64)
+        lowest = _windows(entries, self.widths, _BOUNDS)
         variances = np.ascontiguousarray(variances, np.float64)
         return posteriors(entries, variances, llrs, lowest, self.widths, self._table, self._offsets)
 
@@ -111,17 +107,66 @@ def _levels_of(bits: NDArray, widths: NDArray) -> NDArray:
     return levels
 
 
+@kernel(nogil=True, boundscheck=True)
+def _bits_of(levels: NDArray, widths: NDArray, count: int) -> NDArray:
+    bits = np.empty((len(levels), count), np.uint8)
+    for word in range(len(levels)):
+        position = 0
+        for part in range(len(widths)):
+            label = levels[word, part] ^ levels[word, part] >> 1
+            for shift in range(widths[part] - 1, -1, -1):
+                bits[word, position] = label >> shift & 1
+                position += 1
+    return bits
+
+
+@kernel(nogil=True, boundscheck=True)
+def _entries_of(levels: NDArray, widths: NDArray, table: NDArray, offsets: NDArray) -> NDArray:
+    entries = np.empty((len(levels), len(offsets)), np.complex128)
+    for word in range(len(levels)):
+        for t in range(len(offsets)):
+            point = (levels[word, 2 * t] << widths[2 * t + 1]) + levels[word, 2 * t + 1]
+            entries[word, t] = table[offsets[t] + point]
+    return entries
+
+
 @kernel(nogil=True, error_model="numpy")
-def _quantize(entries: NDArray, widths: NDArray) -> NDArray:
+def _stretch(entry: complex) -> float:
+    """ω/α, which undoes the disc map."""
+    energy = min(max(entry.real**2 + entry.imag**2, 1e-12), 1 - 1e-7)
+    return math.sqrt(2 * math.log((1 + energy) / (1 - energy)) / energy)
+
+
+@kernel(nogil=True)
+def _level(value: float, bits: int, bounds: NDArray) -> int:
+    """The level of a part of ω, by bisection."""
+    level = 0
+    for bit in range(1, bits + 1):
+        level = 2 * level + (value >= bounds[(2 * level + 1) << (MAX_PART_BITS - bit)])
+    return level
+
+
+@kernel(nogil=True)
+def _quantize(entries: NDArray, widths: NDArray, bounds: NDArray) -> NDArray:
     levels = np.empty((len(entries), len(widths)), np.int64)
     for word in range(len(entries)):
         for t in range(entries.shape[1]):
-            entry, stretch = entries[word, t], 1.0
-            if widths[2 * t] > 1:  # Else signs decide.
-                energy = min(max(entry.real**2 + entry.imag**2, 1e-12), 1 - 1e-7)
-                stretch = math.sqrt(math.log((1 + energy) / (1 - energy)) / energy)
-            for part, value in ((2 * t, entry.real), (2 * t + 1, entry.imag)):
-                count = 1 << widths[part]
-                below = 0.5 + 0.5 * math.erf(stretch * value) if count > 2 else 1.0 * (value >= 0)
-                levels[word, part] = max(min(int(below * count), count - 1), 0)
+            entry = entries[word, t]
+            stretch = _stretch(entry) if widths[2 * t] > 1 else 1.0  # Else signs decide.
+            levels[word, 2 * t] = _level(stretch * entry.real, widths[2 * t], bounds)
+            levels[word, 2 * t + 1] = _level(stretch * entry.imag, widths[2 * t + 1], bounds)
     return levels
+
+
+@kernel(nogil=True)
+def _windows(entries: NDArray, widths: NDArray, bounds: NDArray) -> NDArray:
+    """The lowest level of each part that soft decisions weigh."""
+    lowest = np.zeros((len(entries), len(widths)), np.int64)
+    for part in range(len(widths)):
+        highest = (1 << widths[part]) - WINDOW
+        if highest > 0:
+            for word in range(len(entries)):
+                entry = entries[word, part // 2]
+                value = _stretch(entry) * (entry.imag if part % 2 else entry.real)
+                lowest[word, part] = min(max(_level(value, widths[part], bounds) - 1, 0), highest)
+    return lowest

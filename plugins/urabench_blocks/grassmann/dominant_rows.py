@@ -25,22 +25,18 @@ class DominantRows:
         self._binomials = np.array(
             [[min(comb(row, i + 1), ceiling) for row in range(dimension)] for i in range(rank)]
         )
-        self._shifts = np.arange(self.bits)[::-1]
         self._reach = int(np.count_nonzero(self._binomials[-1] < ceiling))
         self._choices = np.array(list(combinations(range(min(rank + 3, self._reach)), rank)))
 
     def rows_of(self, bits: NDArray) -> NDArray:
         """Bits [K, bits] -> rows."""
-        labels = bits.astype(np.int64) @ (1 << self._shifts)
-        rows = np.empty((len(bits), self.rank), np.int64)
-        for i in reversed(range(self.rank)):
-            rows[:, i] = np.searchsorted(self._binomials[i], labels, side="right") - 1
-            labels = labels - self._binomials[i, rows[:, i]]
-        return rows
+        if bits.shape[1] != self.bits:
+            raise ValueError(f"these rows carry {self.bits} bits, not {bits.shape[1]}")
+        return _rows_of(np.array(bits, np.uint8, order="C"), self._binomials)
 
     def bits_of(self, rows: NDArray) -> NDArray[np.uint8]:
         """Rows -> bits [K, bits]."""
-        return (self._labels(rows)[:, None] >> self._shifts & 1).astype(np.uint8)
+        return _bits_of(np.ascontiguousarray(rows, np.int64), self._binomials, self.bits)
 
     def _labels(self, rows: NDArray) -> NDArray:
         return self._binomials[np.arange(self.rank), rows].sum(axis=-1)
@@ -92,6 +88,34 @@ class DominantRows:
                 weights = basis[branch, :, row] / energy[branch, row, None]
                 basis = basis[branch] - weights[:, :, None] * columns[:, None, :]
         return owners, rows[:, :-1]
+
+
+@kernel(nogil=True)
+def _rows_of(bits: NDArray, binomials: NDArray) -> NDArray:
+    rank, dimension = binomials.shape
+    rows = np.empty((len(bits), rank), np.int64)
+    for k in range(len(bits)):
+        label, row = 0, dimension - 1
+        for position in range(bits.shape[1]):
+            label = 2 * label + bits[k, position]
+        for i in range(rank - 1, -1, -1):
+            while binomials[i, row] > label:
+                row -= 1
+            rows[k, i] = row
+            label -= binomials[i, row]
+    return rows
+
+
+@kernel(nogil=True, boundscheck=True)
+def _bits_of(rows: NDArray, binomials: NDArray, width: int) -> NDArray:
+    bits = np.empty((len(rows), width), np.uint8)
+    for k in range(len(rows)):
+        label = 0
+        for i in range(len(binomials)):
+            label += binomials[i, rows[k, i]]
+        for position in range(width):
+            bits[k, position] = label >> (width - 1 - position) & 1
+    return bits
 
 
 @kernel(nogil=True)

@@ -5,16 +5,16 @@ like a ridge, which lets terms slide past each other, but the scaling keeps weak
 sweep takes two large matrix products whatever the order: all modes share the first.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import NDArray
 
+from urabench_blocks.compiled import kernel
 from urabench_blocks.tensor.cooling import COLD, COOLING_AT_REST, COOLING_IN_MOTION, HEAT, Cooling
-from urabench_blocks.tensor.problem import Problem, topped_up
-from urabench_blocks.tensor.sweep import AHEAD, VALUE, sweep
+from urabench_blocks.tensor.problem import NOISE_FIT, Problem, random_terms
+from urabench_blocks.tensor.sweep import AHEAD, VALUE, follow_restless, renew_grams, sweep
 from urabench_blocks.tensor.terms import (
     Terms,
+    energy,
     flatten,
     gram,
     normalize,
@@ -40,10 +40,6 @@ LAST_CHANCE_TOLERANCE = 0.003
 TWIN_COSINE = 0.7
 STRAY_ENERGY = 0.55  # Of the median term's.
 RESTARTS = 2
-# Once no more than this share of the terms move, they are swept alone, if sweeps are costly: of at
-# least so many terms times samples.
-RESTLESS_SHARE = 0.4
-COSTLY = 1_000_000
 
 
 class Sweeper:
@@ -66,46 +62,58 @@ class Sweeper:
         self._state[VALUE] = self._state[AHEAD] = vector
         self._sizes = np.array([block.shape[-1] for block in (*start.factors, start.channels)])
         self._grams = stacked_grams(start.factors)
-        self._signals = np.empty((terms.size, self._samples.shape[1]), np.complex64)
+        signals = np.empty((terms.size, self._samples.shape[1]), np.complex64)
+        samples = self._samples, self.problem.transposed
+        self._arrays = *samples, self._state, self._sizes, self._grams, signals
         self.terms = unflatten(self._state[VALUE], start)
         self.moves = np.ones(terms.size)
 
+    def reseed(self, wasted: NDArray[np.bool_], rng: np.random.Generator) -> None:
+        """Start these terms anew at random. The others keep their course."""
+        terms = self.terms
+        shape, antennas = self._sizes[:-1].tolist(), terms.channels.shape[1]
+        fresh = random_terms(np.count_nonzero(wasted), shape, terms.rank, antennas, rng)
+        fresh.channels[:] *= (energy(terms.channels) / terms.size) ** 0.5
+        blocks = (*terms.factors, terms.channels)
+        places = np.flatnonzero(np.concatenate([wasted.repeat(b[0].size) for b in blocks]))
+        self._state[:, places] = 0
+        self._state[VALUE, places] = self._state[AHEAD, places] = flatten(fresh)
+        renew_grams(self._state, self._sizes, terms.size, self._grams)
+
     def sweep(self, damping: float) -> None:
-        samples = self._samples, self.problem.transposed
-        arrays = self._state, self._sizes, self._grams, self._signals
-        explained = sweep(*samples, *arrays, float(damping), self.moves)
+        explained = sweep(*self._arrays, float(damping), self.moves)
         self.residual_energy = self.problem.energy - explained
 
-    def among(self, chosen: NDArray[np.bool_]) -> "Sweeper":
-        """The iteration of the chosen terms alone, on what the others leave of the samples."""
-        samples = self._samples - self.terms.take(~chosen).samples()
-        part = Sweeper(replace(self.problem, samples=samples), self.terms.take(chosen))
-        part._state[:] = self._state[:, self._places(chosen)]
-        part._grams = stacked_grams(unflatten(part._state[AHEAD], part.terms).factors)
-        return part
-
-    def absorb(self, part: "Sweeper", chosen: NDArray[np.bool_]) -> None:
-        """Take over where the iteration `among` these terms has got to."""
-        self._state[:, self._places(chosen)] = part._state
-        self._grams = stacked_grams(unflatten(self._state[AHEAD], self.terms).factors)
-        self.residual_energy = part.residual_energy
-
-    def _places(self, chosen: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        blocks = (*self.terms.factors, self.terms.channels)
-        return np.concatenate([chosen.repeat(block[0].size) for block in blocks])
+    def follow_restless(self, damping: float, tolerance: float, sweeps: int) -> int:
+        """See `sweep.follow_restless`."""
+        return follow_restless(*self._arrays, float(damping), self.moves, tolerance, sweeps)
 
     def twins(self) -> NDArray[np.bool_]:
         """The terms that repeat a stronger one."""
-        overlaps = np.abs(signal_gram(self._grams, self.terms.rank) * gram(self.terms.channels))
-        norms = np.sqrt(overlaps.diagonal())
-        close = overlaps > TWIN_COSINE * np.outer(norms, norms)
-        return (close & (norms[:, None] < norms)).any(axis=1)
+        signals = signal_gram(self._grams, self.terms.rank)
+        return _repeats(signals, gram(self.terms.channels))
 
     def strays(self) -> NDArray[np.bool_]:
         """The terms that are far weaker than the others, and no stronger than a fit to noise."""
         problem, energies = self.problem, self.terms.rank * row_energies(self.terms.channels)
-        noise_fit = 3 * problem.unknowns * problem.noise_variance
+        noise_fit = NOISE_FIT * problem.unknowns * problem.noise_variance
         return energies < min(noise_fit, STRAY_ENERGY * np.median(energies))
+
+
+@kernel(nogil=True)
+def _repeats(signal_overlaps: NDArray, channel_overlaps: NDArray) -> NDArray:
+    count = len(signal_overlaps)
+    energies, repeats = np.empty(count), np.zeros(count, np.bool_)
+    for k in range(count):
+        energies[k] = abs(signal_overlaps[k, k] * channel_overlaps[k, k])
+    for k in range(count):
+        for other in range(count):
+            overlap = np.complex128(signal_overlaps[k, other] * channel_overlaps[k, other])
+            close = (
+                overlap.real**2 + overlap.imag**2 > TWIN_COSINE**2 * energies[k] * energies[other]
+            )
+            repeats[k] |= close and energies[k] < energies[other]
+    return repeats
 
 
 def als(problem: Problem, rng: np.random.Generator) -> Terms:
@@ -115,10 +123,10 @@ def als(problem: Problem, rng: np.random.Generator) -> Terms:
     # Damping favours two terms on one user, which leaves another user without any. Where
     # cancellation follows, it replaces wasted terms for less.
     for _ in range(RESTARTS if problem.last_chance else 1):
-        wasted = sweeper.twins() | (problem.last_chance and sweeper.strays())
+        wasted = sweeper.twins() | sweeper.strays() if problem.last_chance else sweeper.twins()
         if not wasted.any():
             break
-        sweeper.restart(topped_up(sweeper.terms.take(~wasted), sweeper.terms.size, rng))
+        sweeper.reseed(wasted, rng)
         _search(sweeper, SEARCH_SWEEPS // 4)
     else:
         if (twins := sweeper.twins()).any():
@@ -135,28 +143,10 @@ def _search(sweeper: Sweeper, sweeps: int) -> None:
         sweeper.sweep(max(damping, cooling.heat))
         at_rest = sweeper.moves.max() < tolerance
         if cooling.is_cold(damping) and (
-            at_rest or _follow_restless(sweeper, damping, tolerance, sweeps - done)
+            at_rest or sweeper.follow_restless(damping, tolerance, sweeps - done)
         ):
             break
         cooling.cool(at_rest)
-
-
-def _follow_restless(sweeper: Sweeper, damping: float, tolerance: float, sweeps: int) -> bool:
-    """Bring the terms that still move to rest by themselves, if that pays. Says whether it did."""
-    if sweeper.terms.size * sweeper.problem.samples.size < COSTLY:
-        return False
-    restless = sweeper.moves > tolerance / 3
-    if restless.mean() > RESTLESS_SHARE:
-        return False
-    part = sweeper.among(restless)
-    for done in range(sweeps):
-        part.sweep(damping)
-        if part.moves.max() < tolerance or _follow_restless(
-            part, damping, tolerance, sweeps - done
-        ):
-            break
-    sweeper.absorb(part, restless)
-    return True
 
 
 def _settle(sweeper: Sweeper) -> None:

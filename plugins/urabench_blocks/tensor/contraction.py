@@ -23,6 +23,23 @@ def kronecker(left: NDArray, right: NDArray) -> NDArray:
     return out.reshape(count, rank, left.shape[2] * size)
 
 
+@kernel(nogil=True, fastmath=True)
+def normalized(factor: NDArray) -> NDArray:
+    """Each term scaled to the energy L."""
+    count, rank, size = factor.shape
+    out = np.empty_like(factor)
+    for k in range(count):
+        total = 1e-30
+        for column in range(rank):
+            for t in range(size):
+                total += factor[k, column, t].real ** 2 + factor[k, column, t].imag ** 2
+        scale = np.float32(np.sqrt(rank / total))
+        for column in range(rank):
+            for t in range(size):
+                out[k, column, t] = scale * factor[k, column, t]
+    return out
+
+
 @kernel(nogil=True)
 def outer_sums(left: NDArray, right: NDArray, out: NDArray) -> None:
     """out[k] = Σ_l left[k, l] ⊗ right[k, l], with out [K, P·Q]."""
@@ -68,12 +85,12 @@ def match_trailing(tensor: NDArray, factor: NDArray) -> NDArray:
 
 @kernel(nogil=True)
 def fill_gram(vectors: NDArray, out: NDArray) -> None:
-    """out[r, s] = x_rᴴ·x_s for vectors [R, T]."""
+    """out[r, s] = x_rᴴ·x_s for vectors [R, T], in as many rows as `out` has."""
     transposed = np.empty((vectors.shape[1], len(vectors)), np.complex64)
     for r in range(len(vectors)):
         for t in range(vectors.shape[1]):
             transposed[t, r] = vectors[r, t]
-    multiply(vectors, transposed, out, True)
+    multiply(vectors[: len(out)], transposed, out, True)
 
 
 @kernel(nogil=True, fastmath=True)
@@ -82,7 +99,7 @@ def mode_normal(grams: NDArray, channel_gram: NDArray, mode: int, out: NDArray) 
 
     It is the entrywise product of the other modes' `grams` [d, K·L, K·L] and the channels' [K, K].
     """
-    size, terms = grams.shape[1], len(channel_gram)
+    size, terms = grams.shape[1], channel_gram.shape[1]
     rank = size // max(terms, 1)
     for r in range(len(out)):
         row, shared = out[r], channel_gram[r // rank]
@@ -101,11 +118,11 @@ def mode_normal(grams: NDArray, channel_gram: NDArray, mode: int, out: NDArray) 
 
 @kernel(nogil=True, fastmath=True)
 def channel_normal(grams: NDArray, out: NDArray) -> None:
-    """out[j, k] = s_jᴴ·s_k, from the Gram matrices of the factors [d, K·L, K·L]."""
-    size, terms = grams.shape[1], len(out)
+    """out[j, k] = s_jᴴ·s_k, in as many rows as it has, from the factors' grams [d, K·L, K·L]."""
+    size, terms = grams.shape[1], out.shape[1]
     rank = size // max(terms, 1)
     sums, row = np.empty(size, np.complex64), np.empty(size, np.complex64)
-    for j in range(terms):
+    for j in range(len(out)):
         for r in range(j * rank, (j + 1) * rank):
             target = out[j] if rank == 1 else sums if r == j * rank else row
             for s in range(size):

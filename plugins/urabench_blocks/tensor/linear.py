@@ -35,7 +35,7 @@ def invert_damped(normal: NDArray, share: float) -> NDArray[np.complex128]:
         if not failed:
             lower, _ = zpotri(root, lower=True, overwrite_c=True)
             inverse = lower + lower.conj().T
-            inverse[np.diag_indices(size)] /= 2
+            inverse.flat[:: size + 1] /= 2
             return inverse
         share *= 10
     raise np.linalg.LinAlgError("the normal equations are not finite")

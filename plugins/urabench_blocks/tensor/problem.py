@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from urabench_blocks.tensor.terms import Terms, energy, normalize
 from urabench_blocks.tensor.theory import degrees_of_freedom
 
+NOISE_FIT = 3  # A term explains up to this much noise for each of its unknowns, in units of σ².
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -80,9 +82,13 @@ def random_terms(
 
 def topped_up(terms: Terms, count: int, rng: np.random.Generator) -> Terms:
     """These terms, and random ones of like energy to make `count`."""
+    if count == terms.size:
+        return terms
     shape, antennas = [factor.shape[2] for factor in terms.factors], terms.channels.shape[1]
     fresh = random_terms(count - terms.size, shape, terms.rank, antennas, rng)
-    scale = (energy(terms.channels) / terms.size) ** 0.5 if terms.size else 1.0
+    if not terms.size:
+        return fresh
+    scale = (energy(terms.channels) / terms.size) ** 0.5
     return terms.join(Terms(fresh.factors, scale * fresh.channels))
 
 

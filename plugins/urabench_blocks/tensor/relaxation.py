@@ -34,12 +34,12 @@ class Block:
 
 @kernel(nogil=True, fastmath=True, error_model="numpy")
 def relax(normal: NDArray, ridge: float, right: NDArray, solution: NDArray) -> float:
-    """One Gauss-Seidel pass on (G + μ·I)·X = M, from the last solution.
+    """One Gauss-Seidel pass on (G + μ·I)·X = M, from the last solution, over the rows that M has.
 
     G is close to diagonal, so this does as well as a Cholesky factorization, in a fraction of the
     time. Returns Re⟨X, M⟩ + μ‖X‖², which at the solution is ‖Y‖² − ‖Y − Ŷ‖².
     """
-    size, width = solution.shape
+    size, width = right.shape
     modelled, step = np.empty((ROWS, width), np.complex64), np.empty(width, np.complex64)
     unknown, given = solution.view(np.float32), right.view(np.float32)
     known, change = modelled.view(np.float32), step.view(np.float32)

@@ -42,6 +42,11 @@ class Terms(NamedTuple):
         return product(self.channels.T, compose(self.factors))
 
 
+def no_terms(shape: Sequence[int], rank: int, antennas: int) -> Terms:
+    factors = [np.zeros((0, rank, size), np.complex64) for size in shape]
+    return Terms(factors, np.zeros((0, antennas), np.complex64))
+
+
 def flatten(terms: Terms) -> NDArray:
     """One vector: each factor [K, L, T_i] in turn, then the channels [K, N]."""
     return np.concatenate([block.ravel() for block in (*terms.factors, terms.channels)])
@@ -74,6 +79,8 @@ def row_energies(array: NDArray) -> NDArray:
 
 def normalize(factor: NDArray) -> NDArray:
     """Scale each term of a factor [K, L, T] to the energy L of an orthonormal basis."""
+    if _single(factor):
+        return contraction.normalized(factor)
     return factor * np.sqrt(factor.shape[1] / (row_energies(factor) + 1e-30))[:, None, None]
 
 

@@ -7,14 +7,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from urabench_blocks.tensor.problem import Problem, Solver, most_terms, random_terms, topped_up
-from urabench_blocks.tensor.terms import Terms, row_energies
+from urabench_blocks.tensor.problem import (
+    NOISE_FIT,
+    Problem,
+    Solver,
+    most_terms,
+    topped_up,
+)
+from urabench_blocks.tensor.terms import Terms, no_terms, row_energies
+from urabench_blocks.tensor.theory import degrees_of_freedom
 from urabench_blocks.tensor_modulation.codebook import Bits, TensorCodebook
 from urabench_blocks.tensor_modulation.detection import Detector
 from urabench_blocks.tensor_modulation.group import Group
 from urabench_blocks.tensor_modulation.verification import Verdict, verify
 
 PATIENCE = 2  # Rounds in a row that may find nothing new.
+WEAK_SHARE = 0.5  # Of the users left, at most so many start from a term that may be noise.
 SETTLED = 8.0  # The log-odds above which a word's bits are not judged again.
 
 
@@ -33,7 +41,6 @@ class Effort(NamedTuple):
 
 PLAIN = Effort(PATIENCE, spare_terms=1)
 THOROUGH = Effort(patience=3, spare_terms=4)
-KEEP = 1.0
 
 
 class Decoded(NamedTuple):
@@ -60,14 +67,16 @@ class Cancellation:
         """The words, surest first, and the number of rounds that it took."""
         codebook, antennas = self.codebook, len(group.samples)
         decoded = Decoded(np.zeros((0, codebook.code.length), np.uint8), np.zeros(0))
-        open_terms = random_terms(0, codebook.shape, codebook.rank, antennas, rng)
+        open_terms = no_terms(codebook.shape, codebook.rank, antennas)
         residual, weakest, rounds, idle_rounds = group.samples, inf, 0, 0
-        while idle_rounds < self.effort.patience and residual.any():
+        while idle_rounds < self.effort.patience and group.energy:
             found = len(decoded.words)
             users = group.users_left(residual, found, codebook.code.message_bits, weakest)
             if not users:
                 break
-            start = self._start(open_terms, users, self.effort.spare_terms if rounds else 0, rng)
+            start = self._start(
+                group, open_terms, users, self.effort.spare_terms if rounds else 0, rng
+            )
             problem = Problem(
                 residual, group.noise_variance, start, rounds == self.iterations, idle_rounds
             )
@@ -92,10 +101,18 @@ class Cancellation:
         words = np.concatenate([new, old.words[~settled], old.words[settled]])
         return verify(group, self.codebook, self.detector, words, open_terms, old.log_odds[settled])
 
-    def _start(self, open_terms: Terms, users: int, spare: int, rng: np.random.Generator) -> Terms:
-        """The strongest undecoded terms, and random ones for the other users and to spare."""
-        most = most_terms(self.codebook.shape, self.codebook.rank, open_terms.channels.shape[1])
-        strongest = np.argsort(-row_energies(open_terms.channels))[: min(ceil(KEEP * users), most)]
+    def _start(
+        self, group: Group, open_terms: Terms, users: int, spare: int, rng: np.random.Generator
+    ) -> Terms:
+        """The strongest undecoded terms, and random ones for the other users and to spare.
+
+        A term that has come to rest on noise never leaves it, so weak terms get only some places.
+        """
+        shape, rank, antennas = self.codebook.shape, self.codebook.rank, len(group.samples)
+        most, energies = most_terms(shape, rank, antennas), rank * row_energies(open_terms.channels)
+        noise_fit = NOISE_FIT * (degrees_of_freedom(shape, rank) + antennas) * group.noise_variance
+        places = max(np.count_nonzero(energies > noise_fit), ceil(WEAK_SHARE * users))
+        strongest = np.argsort(-energies)[: min(places, users, most)]
         return topped_up(open_terms.take(strongest), min(users + spare, most), rng)
 
     def warm_up(self) -> None:

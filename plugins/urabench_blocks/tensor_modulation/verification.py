@@ -102,6 +102,7 @@ def _fit_jointly(
     if words < len(normal):
         cosines = np.abs(normal[:words, words:]) / np.outer(norms[:words], norms[words:])
         present[words:] = cosines.max(axis=0) < ECHO_COSINE
+    if not present.all():
         normal[~present] = normal[:, ~present] = projections[~present] = 0
     inverse = invert_damped(normal, 1e-6)
     channels = inverse @ projections
