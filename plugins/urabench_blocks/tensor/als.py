@@ -72,7 +72,7 @@ class Sweeper:
         """Start these terms anew at random. The others keep their course."""
         terms = self.terms
         shape, antennas = self._sizes[:-1].tolist(), terms.channels.shape[1]
-        fresh = random_terms(np.count_nonzero(wasted), shape, terms.rank, antennas, rng)
+        fresh = random_terms(int(wasted.sum()), shape, terms.rank, antennas, rng)
         fresh.channels[:] *= (energy(terms.channels) / terms.size) ** 0.5
         blocks = (*terms.factors, terms.channels)
         places = np.flatnonzero(np.concatenate([wasted.repeat(b[0].size) for b in blocks]))
@@ -138,12 +138,13 @@ def als(problem: Problem, rng: np.random.Generator) -> Terms:
 def _search(sweeper: Sweeper, sweeps: int) -> None:
     cooling = Cooling(sweeper.problem)
     tolerance = SEARCH_TOLERANCE * (1 - cooling.load) ** 2
+    may_rest = sweeper.terms.rank == 1  # Terms of a higher rank gain from every further sweep.
     for done in range(sweeps):
         damping = SEARCH_DAMPING * sweeper.doubt
         sweeper.sweep(max(damping, cooling.heat))
         at_rest = sweeper.moves.max() < tolerance
         if cooling.is_cold(damping) and (
-            at_rest or sweeper.follow_restless(damping, tolerance, sweeps - done)
+            at_rest or (may_rest and sweeper.follow_restless(damping, tolerance, sweeps - done))
         ):
             break
         cooling.cool(at_rest)

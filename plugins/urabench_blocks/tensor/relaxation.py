@@ -55,7 +55,7 @@ def relax(normal: NDArray, ridge: float, right: NDArray, solution: NDArray) -> f
                 )
                 unknown[row, i] += change[i]
                 total += unknown[row, i] * (given[row, i] + damping * unknown[row, i])
-            explained += total
+            explained += float(total)
             for later in range(row + 1, end):
                 coupling = normal[later, row]
                 for i in range(width):

@@ -23,7 +23,9 @@ from urabench_blocks.tensor_modulation.verification import Verdict, verify
 
 PATIENCE = 2  # Rounds in a row that may find nothing new.
 WEAK_SHARE = 0.5  # Of the users left, at most so many start from a term that may be noise.
-SETTLED = 8.0  # The log-odds above which a word's bits are not judged again.
+# A word with these log-odds is not judged again, unless a heavy load made them unreliable.
+SETTLED = 8.0
+LIGHT_LOAD = 0.3
 
 
 class Effort(NamedTuple):
@@ -68,7 +70,7 @@ class Cancellation:
         codebook, antennas = self.codebook, len(group.samples)
         decoded = Decoded(np.zeros((0, codebook.code.length), np.uint8), np.zeros(0))
         open_terms = no_terms(codebook.shape, codebook.rank, antennas)
-        residual, weakest, rounds, idle_rounds = group.samples, inf, 0, 0
+        residual, weakest, settling, rounds, idle_rounds = group.samples, inf, inf, 0, 0
         while idle_rounds < self.effort.patience and group.energy:
             found = len(decoded.words)
             users = group.users_left(residual, found, codebook.code.message_bits, weakest)
@@ -83,7 +85,8 @@ class Cancellation:
             words, open_terms = self.detector.propose(problem, self.solve(problem, rng))
             rounds += 1
             if len(words):
-                verdict = self._verify(group, words, decoded, open_terms)
+                verdict = self._verify(group, words, decoded, open_terms, settling)
+                settling = SETTLED if problem.load < LIGHT_LOAD else inf
                 decoded, open_terms = Decoded(verdict.words, verdict.log_odds), verdict.open_terms
             idle_rounds = 0 if len(decoded.words) > found else idle_rounds + 1
             if problem.last_chance or len(decoded.words) == group.most_users:
@@ -96,8 +99,8 @@ class Cancellation:
         surest = np.argsort(-decoded.log_odds)[: group.most_users]
         return Decoded(decoded.words[surest], decoded.log_odds[surest]), rounds
 
-    def _verify(self, group: Group, new: Bits, old: Decoded, open_terms: Terms) -> Verdict:
-        settled = old.log_odds > SETTLED
+    def _verify(self, group: Group, new: Bits, old: Decoded, open_terms: Terms, settling: float) -> Verdict:
+        settled = old.log_odds > settling
         words = np.concatenate([new, old.words[~settled], old.words[settled]])
         return verify(group, self.codebook, self.detector, words, open_terms, old.log_odds[settled])
 
