@@ -1,31 +1,26 @@
 """Successive cancellation: decompose, detect, verify, subtract, and again on what is left."""
 
 from dataclasses import dataclass
-from math import ceil, inf
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from urabench_blocks.tensor.problem import (
-    NOISE_FIT,
-    Problem,
-    Solver,
-    most_terms,
-    topped_up,
-)
-from urabench_blocks.tensor.terms import Terms, no_terms, row_energies
-from urabench_blocks.tensor.theory import degrees_of_freedom
+from urabench_blocks.tensor.als import Sweeper
+from urabench_blocks.tensor.problem import Problem, Solver, random_terms
+from urabench_blocks.tensor.terms import energy, no_terms, row_energies
 from urabench_blocks.tensor_modulation.codebook import Bits, TensorCodebook
 from urabench_blocks.tensor_modulation.detection import Detector
 from urabench_blocks.tensor_modulation.group import Group
+from urabench_blocks.tensor_modulation.starts import starting_terms, terms_to_seek
 from urabench_blocks.tensor_modulation.verification import Verdict, verify
 
 PATIENCE = 2  # Rounds in a row that may find nothing new.
-WEAK_SHARE = 0.5  # Of the users left, at most so many start from a term that may be noise.
 # A word with these log-odds is not judged again, unless a heavy load made them unreliable.
 SETTLED = 8.0
 LIGHT_LOAD = 0.3
+PROBE_ODDS = 7.0  # Asked of a word under overload, where most terms are blends of users.
 
 
 class Effort(NamedTuple):
@@ -33,16 +28,18 @@ class Effort(NamedTuple):
 
     Attributes:
         patience: Rounds in a row that may find nothing new.
+        patience_if_swamped: The same under a heavy load, while nobody at all has been found.
         spare_terms: Terms beyond the users left. They give a user a new chance when other terms
             are stuck on noise.
     """
 
     patience: int
+    patience_if_swamped: int
     spare_terms: int
 
 
-PLAIN = Effort(PATIENCE, spare_terms=1)
-THOROUGH = Effort(patience=3, spare_terms=4)
+PLAIN = Effort(PATIENCE, patience_if_swamped=PATIENCE, spare_terms=1)
+THOROUGH = Effort(patience=3, patience_if_swamped=1, spare_terms=4)
 
 
 class Decoded(NamedTuple):
@@ -67,59 +64,66 @@ class Cancellation:
 
     def run_counting(self, group: Group, rng: np.random.Generator) -> tuple[Decoded, int]:
         """The words, surest first, and the number of rounds that it took."""
-        codebook, antennas = self.codebook, len(group.samples)
-        decoded = Decoded(np.zeros((0, codebook.code.length), np.uint8), np.zeros(0))
-        open_terms = no_terms(codebook.shape, codebook.rank, antennas)
-        residual, weakest, settling, rounds, idle_rounds = group.samples, inf, inf, 0, 0
-        while idle_rounds < self.effort.patience and group.energy:
-            found = len(decoded.words)
-            users = group.users_left(residual, found, codebook.code.message_bits, weakest)
+        codebook, rounds, setbacks = self.codebook, 0, 0
+        nobody = no_terms(codebook.shape, codebook.rank, len(group.samples))
+        verdict = Verdict(
+            np.zeros((0, codebook.code.length), np.uint8), np.zeros(0), nobody, nobody
+        )
+        residual, settling, patience = group.samples, inf, self.effort.patience
+        while setbacks < patience:
+            users, is_probe = self._users_to_seek(group, residual, verdict)
             if not users:
                 break
-            start = self._start(
-                group, open_terms, users, self.effort.spare_terms if rounds else 0, rng
-            )
-            problem = Problem(
-                residual, group.noise_variance, start, rounds == self.iterations, idle_rounds
-            )
+            found, spare = len(verdict.words), self.effort.spare_terms if rounds else 0
+            start = starting_terms(codebook, group, verdict.open_terms, users, spare, rng)
+            last_chance = rounds == self.iterations
+            problem = Problem(residual, group.noise_variance, start, last_chance, setbacks)
             words, open_terms = self.detector.propose(problem, self.solve(problem, rng))
-            rounds += 1
+            verdict, rounds = verdict._replace(open_terms=open_terms), rounds + 1
             if len(words):
-                verdict = self._verify(group, words, decoded, open_terms, settling)
+                verdict = self._verify(group, words, verdict, settling, is_probe)
                 settling = SETTLED if problem.load < LIGHT_LOAD else inf
-                decoded, open_terms = Decoded(verdict.words, verdict.log_odds), verdict.open_terms
-            idle_rounds = 0 if len(decoded.words) > found else idle_rounds + 1
-            if problem.last_chance or len(decoded.words) == group.most_users:
+            if last_chance or len(verdict.words) == group.most_users:
                 break
             if len(words):
                 residual = group.samples - verdict.terms.samples()
-                weakest = codebook.rank * float(
-                    row_energies(verdict.terms.channels).min(initial=inf)
-                )
-        surest = np.argsort(-decoded.log_odds)[: group.most_users]
-        return Decoded(decoded.words[surest], decoded.log_odds[surest]), rounds
+            setbacks = 0 if len(verdict.words) > found else setbacks + 1
+            is_swamped = problem.load > LIGHT_LOAD and not len(verdict.words)
+            patience = self.effort.patience_if_swamped if is_swamped else self.effort.patience
+        surest = np.argsort(-verdict.log_odds)[: group.most_users]
+        return Decoded(verdict.words[surest], verdict.log_odds[surest]), rounds
 
-    def _verify(self, group: Group, new: Bits, old: Decoded, open_terms: Terms, settling: float) -> Verdict:
+    def _users_to_seek(self, group: Group, residual: NDArray, verdict: Verdict) -> tuple[int, bool]:
+        """Their number, and whether they are only a few of too many."""
+        codebook, found = self.codebook, len(verdict.words)
+        left = energy(residual) if found else group.energy
+        if not left:
+            return 0, False
+        weakest = (
+            codebook.rank * float(row_energies(verdict.terms.channels).min()) if found else inf
+        )
+        users = group.users_left(residual, found, codebook.code.message_bits, weakest, left)
+        sought = terms_to_seek(codebook, group, users, left, found)
+        return sought, sought < users
+
+    def _verify(
+        self, group: Group, new: Bits, old: Verdict, settling: float, is_probe: bool
+    ) -> Verdict:
         settled = old.log_odds > settling
         words = np.concatenate([new, old.words[~settled], old.words[settled]])
-        return verify(group, self.codebook, self.detector, words, open_terms, old.log_odds[settled])
-
-    def _start(
-        self, group: Group, open_terms: Terms, users: int, spare: int, rng: np.random.Generator
-    ) -> Terms:
-        """The strongest undecoded terms, and random ones for the other users and to spare.
-
-        A term that has come to rest on noise never leaves it, so weak terms get only some places.
-        """
-        shape, rank, antennas = self.codebook.shape, self.codebook.rank, len(group.samples)
-        most, energies = most_terms(shape, rank, antennas), rank * row_energies(open_terms.channels)
-        noise_fit = NOISE_FIT * (degrees_of_freedom(shape, rank) + antennas) * group.noise_variance
-        places = max(np.count_nonzero(energies > noise_fit), ceil(WEAK_SHARE * users))
-        strongest = np.argsort(-energies)[: min(places, users, most)]
-        return topped_up(open_terms.take(strongest), min(users + spare, most), rng)
+        odds = old.log_odds[settled], PROBE_ODDS if is_probe else 0.0
+        return verify(group, self.codebook, self.detector, words, old.open_terms, *odds)
 
     def warm_up(self) -> None:
         """Decode one clean user, so that no frame's time includes loading compiled code."""
-        message = np.zeros((1, self.codebook.code.message_bits), np.uint8)
-        samples = self.codebook.signals(message).astype(np.complex64)
-        self.run(Group(samples, 1e-9, 1.0, 1, count_is_exact=True), np.random.default_rng(0))
+        codebook, rng = self.codebook, np.random.default_rng(0)
+        message = np.zeros((1, codebook.code.message_bits), np.uint8)
+        samples = codebook.signals(message).astype(np.complex64)
+        self.run(Group(samples, 1e-9, 1.0, 1, count_is_exact=True), rng)
+        # A lone user leaves the solver no terms to restart or to follow.
+        terms = random_terms(2, codebook.shape, codebook.rank, 1, rng)
+        sweeper = Sweeper(Problem(samples, 1.0, terms), terms)
+        sweeper.reseed(np.array([True, False]), rng)
+        sweeper.follow_restless(1.0, 0.1, 1)
+        # Nor does it leave the demapper rows to compare, as a symbol of equal entries does.
+        codebook.demap([np.ones_like(factor) for factor in terms.factors], variance=1.0)

@@ -15,7 +15,7 @@ CodeName = Literal["bch", "polar"]
 
 # The defaults of the polar code. Pairs are for symbols of rank 1, and of a higher rank.
 USES_PER_BIT = (8.0, 3.5)  # Of a group: a larger tensor hides weak users from the solver.
-ASPECT = (3.0, 5.0)  # A short mode is soon known well, and then serves the long one as a pilot.
+FREEDOM_PER_BIT = 0.6  # Complex dimensions: with fewer, entries crowd and hide the dominant rows.
 LEAST_DOMINANCE = (1.25, 1.45)
 BITS_PER_MESSAGE_BIT = 1.5
 SHARE_EXPONENT = 0.8  # The entries of a short mode are stronger, and can take more bits each.
@@ -78,9 +78,10 @@ class Design:
     def _polar_codebook(
         self, groups: int, crc_bits: int | None, list_size: int | None
     ) -> TensorCodebook:
-        message_bits, aspect = self.link.payload_bits, ASPECT[self.rank > 1]
+        message_bits = self.link.payload_bits
+        freedom = int(FREEDOM_PER_BIT * message_bits)
         shape = fit_shape(
-            self.link, self.shape, groups, rank=self.rank, order=self.order, aspect=aspect
+            self.link, self.shape, groups, rank=self.rank, order=self.order, freedom=freedom
         )
         if crc_bits is None:  # A hashed group is a check of its own.
             crc_bits = 12 if groups < 4 or self.grouping == "balanced" else 8

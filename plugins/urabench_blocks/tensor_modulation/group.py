@@ -43,7 +43,12 @@ class Group:
         return np.ascontiguousarray(self.samples.T)
 
     def users_left(
-        self, residual: NDArray, decoded: int, message_bits: int, weakest: float = inf
+        self,
+        residual: NDArray,
+        decoded: int,
+        message_bits: int,
+        weakest: float = inf,
+        residual_energy: float | None = None,
     ) -> int:
         """How many users to seek in the residual: all that are left, or a generous estimate.
 
@@ -53,7 +58,7 @@ class Group:
         room = residual.size if self.most_users is None else max(self.most_users - decoded, 0)
         # The channel of each decoded user has absorbed the noise of N samples.
         noise = max(residual.size - decoded * len(residual), 0) * self.noise_variance
-        above_noise = energy(residual) - noise
+        above_noise = (energy(residual) if residual_energy is None else residual_energy) - noise
         noise_spread = self.noise_variance * residual.size**0.5
         least = self.least_energy(self.noise_variance, message_bits)
         if self.count_is_exact:

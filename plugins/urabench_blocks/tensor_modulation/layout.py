@@ -1,15 +1,17 @@
 """Fitting a tensor scheme to a link: checks of its options, and defaults for those left out."""
 
 from collections.abc import Iterator
-from math import log, prod
+from math import prod
 
 from uraBench import Link
 from urabench_blocks.bch import ShortenedBch, code_lengths
+from urabench_blocks.tensor.theory import degrees_of_freedom
 
 MAX_CHANNEL_USES = 2**22
 MAX_DIMENSION = 2048
 MAX_ORDER = 12
 MAX_ASPECT = 2.5  # Of the longest to the shortest mode of a default shape.
+SHORTEST_MODE = 4  # Of a stretched shape, for each column: shorter ones separate too few users.
 
 
 def fit_shape(
@@ -19,12 +21,12 @@ def fit_shape(
     *,
     rank: int,
     order: int,
-    aspect: float = 1,
+    freedom: int = 0,
 ) -> tuple[int, ...]:
     """The shape of one group's tensor: `shape` if it fits, or one of `order` near-equal modes.
 
-    Two modes are as near as may be to the ratio `aspect`. A shape must fill its group's channel
-    uses, except where no even shape can.
+    Two modes are made uneven until a symbol has `freedom` complex dimensions, as far as they can.
+    A shape must fill its group's channel uses, except where no even shape can.
     """
     if link.real:
         raise ValueError("tensor symbols are complex: set real = false in the link")
@@ -39,11 +41,8 @@ def fit_shape(
     if room > MAX_CHANNEL_USES:
         raise ValueError(f"a tensor takes at most {MAX_CHANNEL_USES} channel uses: use more groups")
     default = _even_shape(room, rank, order)
-    if shape is None and len(default) == 2 and aspect > 1:
-        pairs = [s for s in _factorizations(prod(default), 2, rank + 1) if s[0] <= MAX_DIMENSION]
-        return min(pairs, key=lambda pair: abs(log(pair[0] / pair[1] / aspect)))
     if shape is None:
-        return default
+        return _stretched(default, rank, freedom) if len(default) == 2 else default
     if not 2 <= len(shape) <= MAX_ORDER or not rank < min(shape) <= max(shape) <= MAX_DIMENSION:
         raise ValueError(
             f"shape needs 2 to {MAX_ORDER} dimensions, each from {rank + 1} to {MAX_DIMENSION}, "
@@ -56,6 +55,12 @@ def fit_shape(
             f"{list(default)} would fit"
         )
     return tuple(shape)
+
+
+def _stretched(even: tuple[int, ...], rank: int, freedom: int) -> tuple[int, ...]:
+    pairs = _factorizations(prod(even), 2, min(even[-1], SHORTEST_MODE * rank))
+    shapes = sorted(pair for pair in pairs if even[0] <= pair[0] <= MAX_DIMENSION)
+    return next((s for s in shapes if degrees_of_freedom(s, rank) >= freedom), shapes[-1])
 
 
 def _even_shape(room: int, rank: int, order: int) -> tuple[int, ...]:

@@ -39,6 +39,7 @@ def verify(
     words: Bits,
     open_terms: Terms,
     settled: NDArray | None = None,
+    least_odds: float = 0.0,
 ) -> Verdict:
     """`settled` are the log-odds of the last words, whose bits need no second look."""
     log_odds = np.zeros(len(words))
@@ -65,7 +66,7 @@ def verify(
             belief = SoftSymbols(*(part[:doubtful] for part in symbols[mode]))
             llrs.append(constellation.weigh(observed, variance / gains, belief)[0])
         judged, log_odds[:doubtful] = detector.judge(np.concatenate(llrs, axis=1), words[:doubtful])
-        accepted[:count] &= log_odds > 0
+        accepted[:count] &= log_odds > least_odds
         if group.admits:
             accepted[:doubtful] &= group.admits(codebook.messages(judged))
         if len(changed := np.flatnonzero((judged != words[:doubtful]).any(axis=1))):
