@@ -20,6 +20,7 @@ PATIENCE = 2  # Rounds in a row that may find nothing new.
 # A word with these log-odds is not judged again, unless a heavy load made them unreliable.
 SETTLED = 8.0
 LIGHT_LOAD = 0.3
+TRICKLE = 0.04  # Under a heavy load, a round that finds no larger share of the users has failed.
 PROBE_ODDS = 7.0  # Asked of a word under overload, where most terms are blends of users.
 
 
@@ -28,7 +29,7 @@ class Effort(NamedTuple):
 
     Attributes:
         patience: Rounds in a row that may find nothing new.
-        patience_if_swamped: The same under a heavy load, while nobody at all has been found.
+        patience_if_swamped: The same under a heavy load, while hardly anybody has been found.
         spare_terms: Terms beyond the users left. They give a user a new chance when other terms
             are stuck on noise.
     """
@@ -87,8 +88,9 @@ class Cancellation:
                 break
             if len(words):
                 residual = group.samples - verdict.terms.samples()
-            setbacks = 0 if len(verdict.words) > found else setbacks + 1
-            is_swamped = problem.load > LIGHT_LOAD and not len(verdict.words)
+            trickle = TRICKLE * users if problem.load > LIGHT_LOAD else 0
+            setbacks = 0 if len(verdict.words) - found > trickle else setbacks + 1
+            is_swamped = trickle and len(verdict.words) <= trickle
             patience = self.effort.patience_if_swamped if is_swamped else self.effort.patience
         surest = np.argsort(-verdict.log_odds)[: group.most_users]
         return Decoded(verdict.words[surest], verdict.log_odds[surest]), rounds

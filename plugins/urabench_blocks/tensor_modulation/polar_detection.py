@@ -20,7 +20,7 @@ ATTEMPTS = 3
 SHORT_LIST = 4  # Enough for most users, at a fraction of the cost.
 # LLRs are not decoded if, by their own account, they hold less than this share of a message.
 HOPELESS = 0.85
-RETRIAL_TOLL = 2.0  # Off a word's log-odds: a term that holds nobody is decoded many times over.
+RETRIAL_TOLL = 1.0  # Off a word's log-odds: a term that holds nobody is decoded many times over.
 DONE = 3.0  # The log-odds at which the search for a term's word ends.
 PROPOSAL_MARGIN = 1.0  # Words this far from acceptance still go to the joint fit.
 # The priors that go back: of a decoded word's bits, and at most from a list without a likely word.
