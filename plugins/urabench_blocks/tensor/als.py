@@ -33,6 +33,10 @@ SEARCH_SWEEPS = 300
 SETTLE_SWEEPS = 60
 # The search ends when no term moves by more than this share of its energy in a sweep.
 SEARCH_TOLERANCE = 0.03
+# In a crowd of weak users, terms drift for long before they lock on. Above this load a thorough
+# search waits for that, with a share of the tolerance.
+CROWDED = 0.25
+THOROUGH_SHARE = 0.1
 # Terms have settled when they move by this share of the error that the noise causes anyway.
 SETTLE_TOLERANCE = 0.025
 LAST_CHANCE_TOLERANCE = 0.003
@@ -138,6 +142,8 @@ def als(problem: Problem, rng: np.random.Generator) -> Terms:
 def _search(sweeper: Sweeper, sweeps: int) -> None:
     cooling = Cooling(sweeper.problem)
     tolerance = SEARCH_TOLERANCE * (1 - cooling.load) ** 2
+    if sweeper.problem.thorough and cooling.load > CROWDED:
+        tolerance *= THOROUGH_SHARE
     may_rest = sweeper.terms.rank == 1  # Terms of a higher rank gain from every further sweep.
     for done in range(sweeps):
         damping = SEARCH_DAMPING * sweeper.doubt

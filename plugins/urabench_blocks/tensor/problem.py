@@ -21,6 +21,7 @@ class Problem:
     Attributes:
         last_chance: No cancellation follows, so precision is worth more time.
         setbacks: The rounds in a row that have found nobody in these samples.
+        thorough: Weak terms can be decoded, so a long search for them is worth its time.
     """
 
     samples: NDArray[np.complex64]
@@ -28,6 +29,7 @@ class Problem:
     start: Terms
     last_chance: bool = True
     setbacks: int = 0
+    thorough: bool = False
 
     @cached_property
     def energy(self) -> float:

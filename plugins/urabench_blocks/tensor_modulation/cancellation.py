@@ -32,15 +32,17 @@ class Effort(NamedTuple):
         patience_if_swamped: The same under a heavy load, while hardly anybody has been found.
         spare_terms: Terms beyond the users left. They give a user a new chance when other terms
             are stuck on noise.
+        thorough: See `Problem`.
     """
 
     patience: int
     patience_if_swamped: int
     spare_terms: int
+    thorough: bool
 
 
-PLAIN = Effort(PATIENCE, patience_if_swamped=PATIENCE, spare_terms=1)
-THOROUGH = Effort(patience=3, patience_if_swamped=1, spare_terms=4)
+PLAIN = Effort(PATIENCE, patience_if_swamped=PATIENCE, spare_terms=1, thorough=False)
+THOROUGH = Effort(patience=3, patience_if_swamped=1, spare_terms=4, thorough=True)
 
 
 class Decoded(NamedTuple):
@@ -78,7 +80,9 @@ class Cancellation:
             found, spare = len(verdict.words), self.effort.spare_terms if rounds else 0
             start = starting_terms(codebook, group, verdict.open_terms, users, spare, rng)
             last_chance = rounds == self.iterations
-            problem = Problem(residual, group.noise_variance, start, last_chance, setbacks)
+            problem = Problem(
+                residual, group.noise_variance, start, last_chance, setbacks, self.effort.thorough
+            )
             words, open_terms = self.detector.propose(problem, self.solve(problem, rng))
             verdict, rounds = verdict._replace(open_terms=open_terms), rounds + 1
             if len(words):
