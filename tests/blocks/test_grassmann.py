@@ -87,3 +87,25 @@ def test_llrs_are_those_of_summing_over_all_words():
     llrs, means, _ = grid.weigh(observed, np.full((1, 2), 0.2))
     assert np.allclose(llrs[0], np.log(likelihoods @ (1 - words) / (likelihoods @ words)))
     assert np.allclose(means[0], likelihoods @ points / likelihoods.sum())
+
+
+def test_priors_enter_as_bayes_rule_says():
+    rng, grid, words = np.random.default_rng(6), DiscGrid(entries=2, bits=7), all_words(7)
+    points, priors = grid.entries_of(grid.levels_of(words)), 2 * rng.standard_normal((1, 7))
+    observed, variances = points[[9]] + 0.1 * gaussian(rng, 1, 2), np.full((1, 2), 0.2)
+    likelihoods = np.exp(-(np.abs(observed - points) ** 2).sum(axis=1) / 0.2)
+    masses = likelihoods * np.exp(-(words @ priors[0]))
+    llrs, means, _ = grid.weigh(observed, variances, priors)
+    assert np.allclose(llrs[0], np.log(masses @ (1 - words) / (masses @ words)))
+    assert np.allclose(means[0], masses @ points / masses.sum())
+    assert np.allclose(
+        grid.estimate(observed, variances)[0], likelihoods @ points / sum(likelihoods)
+    )
+
+
+def test_the_strongest_row_sets_are_those_of_brute_force():
+    dominant = GrassmannConstellation(5, 2, 20, 1.5).dominant
+    basis = orthonormalize(gaussian(np.random.default_rng(7), 30, 2, 5))
+    in_use = dominant.rows_of(all_words(3))
+    energies = (np.abs(basis) ** 2).sum(axis=1)[:, in_use].sum(axis=2)
+    assert np.array_equal(dominant.strongest(basis, 4)[0], in_use[np.argsort(-energies)[:, :4]])

@@ -40,6 +40,7 @@ def test_every_message_survives_without_noise(build, shape, density, receiver, r
         (btdm, {"sc_iterations": 2, "solver": "gndl"}, 25, -6.5, 8, 0.05),
         (btdm, {"receiver": "soft"}, 25, -9, 20, 0.05),
         (btdm, {}, 75, 0, 3, 0.05),
+        (btdm, {"solver": "gndl"}, 75, 0, 1, 0.05),
         (btdm, {"rank": 3}, 10, 10, 5, 0.02),
         (tbm, {"sc_iterations": 2}, 25, -3, 20, 0.05),
         (tbm, {"sc_iterations": 2, "solver": "gndl"}, 25, -3, 8, 0.05),
