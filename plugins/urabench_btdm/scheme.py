@@ -26,7 +26,7 @@ def build(
     groups: int | None = None,
     grouping: Literal["hashed", "balanced"] = "hashed",
     solver: Literal["als", "gndl"] = "als",
-    receiver: Literal["hard", "soft"] | None = None,
+    receiver: Literal["auto", "hard", "soft"] = "auto",
     sc_iterations: int = 8,
     code: Literal["bch", "polar"] = "bch",
     crc_bits: int | None = None,
@@ -49,7 +49,7 @@ def build(
         solver: "als" is damped alternating least squares, the quickest. "gndl" is the paper's
             Gauss-Newton dogleg method.
         receiver: "hard" is the paper's. "soft" adds coherent detection and soft decoding.
-            By default hard for the BCH code; the polar code needs soft.
+            "auto" is hard for the BCH code, and soft for the polar code, which needs it.
         sc_iterations: The most rounds of successive cancellation after the first decomposition.
         code: The outer code. "bch" is the paper's. "polar" has a CRC, list decoding and feedback,
             and other defaults for the shape, the groups and the dominance.

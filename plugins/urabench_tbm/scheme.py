@@ -25,7 +25,7 @@ def build(
     groups: int | None = None,
     grouping: Literal["hashed", "balanced"] = "hashed",
     solver: Literal["als", "gndl", "tensorly"] = "als",
-    receiver: Literal["hard", "soft"] | None = None,
+    receiver: Literal["auto", "hard", "soft"] = "auto",
     sc_iterations: int = 8,
     code: Literal["bch", "polar"] = "bch",
     crc_bits: int | None = None,
@@ -47,7 +47,7 @@ def build(
         solver: "als" is damped alternating least squares, the quickest. "gndl" is Gauss-Newton
             with a dogleg trust region. "tensorly" is stock parafac, as in the authors' code.
         receiver: "hard" is the published one. "soft" adds coherent detection and soft decoding.
-            By default hard for the BCH code; the polar code needs soft.
+            "auto" is hard for the BCH code, and soft for the polar code, which needs it.
         sc_iterations: The most rounds of successive cancellation after the first decomposition.
         code: The outer code. "bch" is the paper's. "polar" has a CRC, list decoding and feedback,
             and other defaults for the shape, the groups and the dominance.

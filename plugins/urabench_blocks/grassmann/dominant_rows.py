@@ -58,7 +58,7 @@ class DominantRows:
         """
         sets, energies = self.strongest(basis, 2)
         places, owners = np.nonzero((1 - CLOSE / self.rank) * energies[:, 0] <= energies.T)
-        rows = sets[owners, places]
+        owners, rows = np.ascontiguousarray(owners), sets[owners, places]
         if clean and self.rank > 1:
             owner, exact = self._consistent_sets(basis, dominance)
             new = (exact != rows[owner]).any(axis=1) & (self._labels(exact) >> self.bits == 0)

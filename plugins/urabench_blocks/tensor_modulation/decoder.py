@@ -16,21 +16,21 @@ from urabench_blocks.tensor_modulation.polar_code import TensorPolarCode
 from urabench_blocks.tensor_modulation.transmitter import TensorEncoder
 
 SolverName = Literal["als", "gndl", "tensorly"]
-ReceiverName = Literal["hard", "soft"]
+ReceiverName = Literal["auto", "hard", "soft"]
 MAX_SC_ITERATIONS = 100
 
 
 class TensorDecoder:
     """Decodes what `encoder` sends, of which it reads only the layout.
 
-    Without a `receiver`, a BCH code gets the hard one and a polar code the soft one.
+    The "auto" receiver is the hard one for a BCH code, and the soft one for a polar code.
     """
 
     def __init__(
         self,
         encoder: TensorEncoder,
         solver: SolverName,
-        receiver: ReceiverName | None,
+        receiver: ReceiverName,
         sc_iterations: int,
     ) -> None:
         if not 0 <= sc_iterations <= MAX_SC_ITERATIONS:
@@ -40,7 +40,7 @@ class TensorDecoder:
         self._layout = encoder
         codebook = encoder.codebook
         is_polar = isinstance(codebook.code, TensorPolarCode)
-        if receiver is None:
+        if receiver == "auto":
             receiver = "soft" if is_polar else "hard"
         effort = THOROUGH if is_polar else PLAIN
         self._cancellation = Cancellation(
