@@ -19,6 +19,7 @@ from urabench_blocks.grassmann.symbols import (
 )
 
 CERTAIN = 1e3  # The LLR of a bit that is taken as known.
+_CERTAIN_LLRS = np.array([CERTAIN, -CERTAIN])
 ALIGNMENT_PASSES = 2
 # Above this share of noise in a symbol, the search for hidden dominant rows finds nothing.
 CLEAN = 0.02
@@ -135,13 +136,21 @@ class GrassmannConstellation:
         """
         priors = None if priors is None else priors[:, self.dominant.bits :]
         llrs, means, spreads = self.grid.weigh(*self._entries(observed, variances, belief), priors)
-        row_llrs = CERTAIN * (1.0 - 2.0 * self.dominant.bits_of(belief.rows))
-        return np.concatenate([row_llrs, llrs], axis=1), self._assemble(belief.rows, means, spreads)
+        return self._with_rows(belief, llrs), self._assemble(belief.rows, means, spreads)
+
+    def llrs(self, observed: NDArray, variances: NDArray, belief: SoftSymbols) -> NDArray:
+        """The LLRs of `weigh`, without the cost of its new belief."""
+        return self._with_rows(
+            belief, self.grid.weigh(*self._entries(observed, variances, belief))[0]
+        )
 
     def believe(self, observed: NDArray, variances: NDArray, belief: SoftSymbols) -> SoftSymbols:
         """The new belief of `weigh`, without the cost of its LLRs."""
         means, spreads = self.grid.estimate(*self._entries(observed, variances, belief))
         return self._assemble(belief.rows, means, spreads)
+
+    def _with_rows(self, belief: SoftSymbols, llrs: NDArray) -> NDArray:
+        return np.concatenate([_CERTAIN_LLRS[self.dominant.bits_of(belief.rows)], llrs], axis=1)
 
     def _rotated_to_fit(
         self, basis: NDArray, variances: NDArray, owners: NDArray, rows: NDArray

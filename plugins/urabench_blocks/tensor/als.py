@@ -59,6 +59,10 @@ class Sweeper:
     def doubt(self) -> float:
         return self.problem.doubt(self.residual_energy)
 
+    @property
+    def largest_move(self) -> float:
+        return self.moves.item(self.moves.argmax())  # Several times quicker than `max`.
+
     def restart(self, terms: Terms) -> None:
         start = Terms([normalize(factor) for factor in terms.factors], terms.channels)
         vector = flatten(start)
@@ -148,7 +152,7 @@ def _search(sweeper: Sweeper, sweeps: int) -> None:
     for done in range(sweeps):
         damping = SEARCH_DAMPING * sweeper.doubt
         sweeper.sweep(max(damping, cooling.heat))
-        at_rest = sweeper.moves.max() < tolerance
+        at_rest = sweeper.largest_move < tolerance
         if cooling.is_cold(damping) and (
             at_rest or (may_rest and sweeper.follow_restless(damping, tolerance, sweeps - done))
         ):
@@ -162,6 +166,6 @@ def _settle(sweeper: Sweeper) -> None:
     tolerance = LAST_CHANCE_TOLERANCE if problem.last_chance else SETTLE_TOLERANCE
     for _ in range(SETTLE_SWEEPS):
         sweeper.sweep(SETTLE_DAMPING * sweeper.doubt)
-        moved = sweeper.moves @ row_energies(sweeper.terms.channels) * sweeper.terms.rank
+        moved = sweeper.moves.dot(row_energies(sweeper.terms.channels)) * sweeper.terms.rank
         if moved < tolerance * noise_error:
             break

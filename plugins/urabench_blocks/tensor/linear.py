@@ -34,7 +34,8 @@ def invert_damped(normal: NDArray, share: float) -> NDArray[np.complex128]:
         root, failed = zpotrf(damped, lower=True, overwrite_a=True)
         if not failed:
             lower, _ = zpotri(root, lower=True, overwrite_c=True)
-            inverse = lower + lower.conj().T
+            inverse = lower.conj().T
+            inverse += lower
             inverse.flat[:: size + 1] /= 2
             return inverse
         share *= 10

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from urabench_blocks.compiled import kernel
 
 # A tile has ROWS rows of two vectors, each of WIDTH complex numbers, and must fit the registers.
-WIDTH, ROWS = (8, 4) if "+avx512f" in binding.get_host_cpu_features().flatten() else (4, 3)
+WIDTH, ROWS = (8, 5) if "+avx512f" in binding.get_host_cpu_features().flatten() else (4, 3)
 PANEL = 256  # So many rows and columns of the right matrix stay in the cache together.
 ITEM = 8  # Bytes of a complex64.
 

@@ -22,7 +22,7 @@ from urabench_blocks.tensor.relaxation import advance, relax
 
 SOLUTION, VALUE, AHEAD, STEP = range(4)
 RESTLESS = 0.3  # Of a search's tolerance: a term that moves more may still be on its way.
-RESTLESS_SHARE = 0.4  # Once no more of the terms are restless, they are swept alone.
+RESTLESS_SHARE = 0.6  # Once no more of the terms are restless, they are swept alone.
 
 
 @kernel(nogil=True)

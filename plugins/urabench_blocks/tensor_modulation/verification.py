@@ -12,7 +12,13 @@ from numpy.typing import NDArray
 
 from urabench_blocks.grassmann import SoftSymbols
 from urabench_blocks.tensor.linear import invert_damped
-from urabench_blocks.tensor.terms import Terms, channel_equations, row_energies, stacked_grams
+from urabench_blocks.tensor.terms import (
+    Terms,
+    channel_equations,
+    no_terms,
+    row_energies,
+    stacked_grams,
+)
 from urabench_blocks.tensor.theory import degrees_of_freedom
 from urabench_blocks.tensor_modulation.codebook import Bits, TensorCodebook
 from urabench_blocks.tensor_modulation.coherent import MatchedFilter
@@ -50,11 +56,13 @@ def verify(
     words, log_odds, doubtful = words[distinct], log_odds[distinct], int(distinct[:doubtful].sum())
 
     count, symbols = len(words), codebook.symbols(words)
-    channels = np.zeros((count, len(group.samples)), np.complex64)
-    terms = Terms([symbol.means.astype(np.complex64) for symbol in symbols], channels)
     if not count:
-        return Verdict(words, log_odds, terms, open_terms)
-    factors = terms.join(open_terms).factors
+        nobody = no_terms(codebook.shape, codebook.rank, len(group.samples))
+        return Verdict(words, log_odds, nobody, open_terms)
+    factors = [
+        np.concatenate([symbol.means, free], dtype=np.complex64)
+        for symbol, free in zip(symbols, open_terms.factors, strict=True)
+    ]
     grams = stacked_grams(factors)
     channels, present, variance = _fit_jointly(group, codebook, factors, grams, count)
     terms, accepted = Terms(factors, channels), present.copy()
@@ -64,7 +72,7 @@ def verify(
         for mode, constellation in enumerate(codebook.constellations):
             observed, gains = matched.observe(factors, grams, mode)
             belief = SoftSymbols(*(part[:doubtful] for part in symbols[mode]))
-            llrs.append(constellation.weigh(observed, variance / gains, belief)[0])
+            llrs.append(constellation.llrs(observed, variance / gains, belief))
         judged, log_odds[:doubtful] = detector.judge(np.concatenate(llrs, axis=1), words[:doubtful])
         accepted[:count] &= log_odds > least_odds
         if group.admits:
