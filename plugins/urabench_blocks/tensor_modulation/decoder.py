@@ -84,7 +84,9 @@ class TensorDecoder:
         resolution = min(c.resolution for c in layout.codebook.constellations)
         floor = min(user_energy, 1 / max(users or 1, 1)) * resolution / 1000
         return Group(
-            samples=np.ascontiguousarray((samples * total**-0.5).astype(np.complex64).T),
+            samples=np.multiply(
+                samples.T, total**-0.5, out=np.empty(samples.T.shape, np.complex64)
+            ),
             noise_variance=min(max(reception.noise_variance / total, floor, 1e-16), 1e6),
             user_energy=user_energy,
             most_users=users,
