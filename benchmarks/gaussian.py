@@ -37,7 +37,7 @@ def options_at(entry: dict[str, Any], users: int) -> dict[str, Any]:
     (table,) = (
         table
         for table in entry["when"]
-        if table["active_users"]["from"] <= users <= table["active_users"]["to"]
+        if table["active_users"].get("from", 0) <= users <= table["active_users"].get("to", users)
     )
     return {key: value for key, value in table.items() if key != "active_users"}
 

@@ -13,6 +13,7 @@ FADING = {"payload_bits": 100, "channel_uses": 3200, "antennas": 50}
 GAUSSIAN = {"payload_bits": 128, "channel_uses": 38400, "real": True}
 TWO_ROUNDS = {"sc_iterations": 2}
 SOFT = {"receiver": "soft"}
+POLAR = {"code": "polar"}
 
 # Link, plugin, options, K, Eb/N0, frames.
 POINTS: list[tuple[dict[str, Any], str, dict[str, Any], int, float, int]] = [
@@ -21,6 +22,7 @@ POINTS: list[tuple[dict[str, Any], str, dict[str, Any], int, float, int]] = [
     (PAPER, "tbm", TWO_ROUNDS, 25, -3, 200),
     (PAPER, "btdm", SOFT, 25, -9, 200),
     (PAPER, "btdm", SOFT, 25, -10, 200),
+    (PAPER, "btdm", POLAR, 25, -10, 200),
     (PAPER, "btdm", {"rank": 3}, 10, 10, 200),
     (UNKNOWN_K, "btdm", {}, 20, -5, 200),
     (UNKNOWN_K, "tbm", {}, 20, -5, 200),

@@ -1,6 +1,5 @@
 import itertools
 import tomllib
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ from scipy.stats import multivariate_normal, norm, poisson
 import uraBench
 import urabench_odma
 import urabench_spread
+from benchmarks.gaussian import SCENARIO, options_at
 from support import all_words
 from uraBench import Frame, Link
 from urabench_blocks.indexed import evidence
@@ -24,7 +24,6 @@ from urabench_spread.sequences import Sequences
 SEED = 2000
 STANDARD = Link(payload_bits=100, channel_uses=30000, real=True)
 SMALL = Link(payload_bits=40, channel_uses=4000, real=True)
-LEADERBOARD = Path(__file__).parents[2] / "scenarios" / "gaussian-leaderboard.toml"
 
 both = pytest.mark.parametrize(
     "build", [urabench_odma.build, urabench_spread.build], ids=["odma", "spread-polar"]
@@ -42,10 +41,8 @@ def errors(scheme, link, users, ebn0_db, frames=1, known=True):
 
 def leaderboard_options(build, users):
     plugin = "odma" if build is urabench_odma.build else "spread-polar"
-    entries = tomllib.loads(LEADERBOARD.read_text(encoding="utf-8"))["scheme"]
-    tables = next(entry["when"] for entry in entries if entry["plugin"] == plugin)
-    spans = [table.pop("active_users") for table in tables]
-    return [t for t, span in zip(tables, spans, strict=True) if span["from"] <= users <= span["to"]]
+    entries = tomllib.loads(SCENARIO.read_text(encoding="utf-8"))["scheme"]
+    return options_at(next(entry for entry in entries if entry["plugin"] == plugin), users)
 
 
 @both
@@ -118,14 +115,14 @@ def test_two_users_on_one_index_are_both_found(build, ebn0_db):
     ],
 )
 def test_published_points_are_met_without_knowing_k(build, users, published_db, frames):
-    (options,) = leaderboard_options(build, users)
+    options = leaderboard_options(build, users)
     counts = errors(build(STANDARD, **options), STANDARD, users, published_db, frames, known=False)
     assert sum(counts) <= 0.05 * users * frames
 
 
 @both
 def test_the_leaderboard_has_one_set_of_options_for_every_k(build):
-    assert {len(leaderboard_options(build, users)) for users in range(25, 301)} == {1}
+    assert all(leaderboard_options(build, users) for users in range(25, 301))
 
 
 @both
