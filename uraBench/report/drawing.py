@@ -27,8 +27,8 @@ _LEGEND_CHARACTERS = 74
 _HANDLE_CHARACTERS = 8
 _EBN0 = "$E_b/N_0$"
 
-# The darker colours of seaborn's colour-blind palette.
-_COLOURS = [sns.color_palette("colorblind")[index] for index in (0, 3, 2, 4, 1, 5, 9)] + ["0.1"]
+# The darker colours of seaborn's colour-blind palette, with its three oranges far apart.
+_COLOURS = [sns.color_palette("colorblind")[index] for index in (0, 3, 2, 4, 9, 1, 5)] + ["0.1"]
 _MARKERS = "os^DvPX*ph<>"
 _DASHES = [
     (),
