@@ -44,6 +44,20 @@ def test_an_antenna_sweep_meets_its_closed_form_in_every_table(folder):
     assert [chart.name for chart in error_charts(chosen)] == [f"error-K1-N{n}" for n in (1, 2, 4)]
 
 
+def test_the_figure_of_a_search_skips_its_probes(folder):
+    scenario = toy_scenario(
+        COMBINING,
+        link=link(),
+        sweep={"active_users": 1},
+        search={"range_db": [-10, 10], "width_db": 0.5},
+        stop={"min_frames": 3, "max_frames": 1000},
+    )
+    results = run(scenario)
+    [chart] = error_charts(results)
+    drawn, frames = {dot.x for dot in chart.curves[0].dots}, results.table.frames
+    assert frames.min() == 3 and drawn == set(results.table.ebn0_db[frames >= 10])
+
+
 def test_a_swept_point_is_the_point_of_a_plain_scenario(new_frames):
     assert new_frames(toy_scenario(link=link(channel_uses=80))) == 100
     plain = load_results("out")

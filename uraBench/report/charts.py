@@ -1,7 +1,7 @@
 """What each figure shows, apart from how it is drawn."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
@@ -18,6 +18,7 @@ from uraBench.results.tables import Results
 
 MAX_PANELS = 12
 MAX_TIME_PANELS = 3
+SCOUTING_FRAMES = 10
 TIME = "decode_seconds"
 _LABELS = {
     EBN0: "Eb/N0 (dB)",
@@ -85,6 +86,8 @@ def label_of(column: str) -> str:
 
 def error_charts(results: Results) -> list[Chart]:
     x, rows = x_axis(results.manifest), results.rows(results.table)
+    if results.manifest.scenario.search.ends:
+        rows = _without_scouting(rows, x)
     panels = panels_of(results.manifest, rows, x, "error", MAX_PANELS)
     return [column_chart(results.manifest, "error", x, panel) for panel in panels]
 
@@ -149,6 +152,20 @@ def required_chart(manifest: Manifest, x: str, panel: Panel) -> Chart:
     caption = _caption(f"{ANSWERS[over]} for {numbers.goal(manifest.scenario)}", panel)
     categories = _categories(manifest, x)
     return Chart(f"required{panel.name}", caption, x, _answer_label(over), curves, None, categories)
+
+
+def _without_scouting(rows: Sequence[Any], x: str) -> list[Any]:
+    """A search's first probes have bars over decades. They stay only where no curve is left."""
+    firm = Counter(
+        (row.scheme, row.condition.without(x))
+        for row in rows
+        if row.frames >= SCOUTING_FRAMES and row.error > 0
+    )
+    return [
+        row
+        for row in rows
+        if row.frames >= SCOUTING_FRAMES or firm[row.scheme, row.condition.without(x)] < 2
+    ]
 
 
 def _curves(manifest: Manifest, y: str, x: str, panel: Panel) -> Iterator[tuple[Curve, list[Any]]]:

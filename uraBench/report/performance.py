@@ -10,7 +10,7 @@ from uraBench.condition import EBN0, Condition
 from uraBench.estimates.answer import Status
 from uraBench.report import numbers
 from uraBench.report.blocks import Block, Figures, Heading, Paragraph, Table, long_table
-from uraBench.report.charts import Chart
+from uraBench.report.charts import SCOUTING_FRAMES, Chart
 from uraBench.report.finding import gains_by_pair, quoted, standings
 from uraBench.report.numbers import ANSWERS, MEASURES, amount_interval, plain, rate_interval
 from uraBench.report.overlays import overlays
@@ -44,10 +44,13 @@ def intervals_note(manifest: Manifest) -> str:
 def error_section(results: Results, charts: Sequence[Chart]) -> Iterator[Block]:
     manifest = results.manifest
     yield Heading("Error rates")
-    yield Paragraph(
+    text = (
         "The dotted line is the target. A curve ends where its errors do; the table has the upper "
         "limit of each point without errors."
     )
+    if manifest.scenario.search.ends:
+        text += f" It also has the search's probes, of fewer than {SCOUTING_FRAMES} frames."
+    yield Paragraph(text)
     yield from _figures(charts)
 
     def figures(row: Any) -> list[str]:
