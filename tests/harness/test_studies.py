@@ -186,6 +186,8 @@ def test_cases_of_a_channel_are_one_axis(folder):
     direct = run(toy_scenario(channel={"plugin": "fading", "k_factor": 9}, **tables), "direct")
     assert both.table.case.tolist() == ["plain", "plain", "direct", "direct"]
     assert both.table.missed[2:].tolist() == direct.table.missed.tolist()
+    page = Path("out/report.md").read_text("utf-8")
+    assert "| direct | k_factor = 9 |" in page and "k_factor = 0" not in page
 
 
 def test_poisson_activity_has_frames_without_users(folder):

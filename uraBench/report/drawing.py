@@ -168,7 +168,7 @@ def _plot(axes: Axes, curve: Curve, chart: Chart) -> Line2D:
         x += 0.6 * (styles.index(curve.style) + 0.5) / len(styles) - 0.3
         look["ls"] = ""
     elif chart.categories:
-        look |= {"ls": "", "marker": "_", "ms": 14, "mew": 2}
+        look |= {"ls": "", "marker": "_", "ms": 9, "mew": 2}
     [line] = axes.plot(x, y, **look)
     colour, shown = look["color"], ~np.isnan(y) & ~np.isnan(low)
     ends = [np.where(np.isinf(limit), y, limit)[shown] for limit in (low, high)]

@@ -33,8 +33,11 @@ def setting(manifest: Manifest) -> str:
         return f"{several} {noun}{'s' * (texts != ['1'])}"
 
     kinds = series(("real" if real else "complex" for real in values("real")), "or")
+    by_case = {key for case in _cases(manifest) for key in case}
     fixed = {
-        k: v for k, v in manifest.channel.options.items() if channel_column(k) not in manifest.axes
+        key: value
+        for key, value in manifest.channel.options.items()
+        if channel_column(key) not in manifest.axes and key not in by_case
     }
     channel = plugin_text(manifest.channel.plugin, fixed)
     channel = series(values("channel"), "or") if "channel" in manifest.axes else channel
@@ -84,9 +87,13 @@ def fairness_section(results: Results) -> Iterator[Block]:
         yield from _above_limits(record, results)
     rows = (row for record in manifest.schemes for row in _option_rows(record, manifest))
     yield from long_table(["Scheme", "Plugin and options", "Facts"], rows, "manifest.json")
-    if cases := manifest.scenario.channel.cases if "case" in manifest.axes else []:
+    if cases := _cases(manifest):
         rows = ([c["name"], _options({k: v for k, v in c.items() if k != "name"})] for c in cases)
         yield Table(["Channel", "Options"], list(rows))
+
+
+def _cases(manifest: Manifest) -> list[Any]:
+    return manifest.scenario.channel.cases if "case" in manifest.axes else []
 
 
 def plugin_text(plugin: str, options: Mapping[str, Any]) -> str:
