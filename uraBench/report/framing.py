@@ -7,7 +7,7 @@ from uraBench.report.charts import Chart, Curve
 from uraBench.report.numbers import decibels
 
 # The simulated curves, with their nearest yardsticks, keep at least this share of the axis.
-_LEAST_SHARE = 0.45
+_LEAST_SHARE = 0.6
 _MARGIN = 0.08
 _LEAST_SPAN = 0.5
 
