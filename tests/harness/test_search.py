@@ -47,6 +47,16 @@ def test_the_leaderboard_comes_to_a_quarter_of_a_decibel_on_few_frames():
     assert sum(course.frames for _, course in runs) <= 1300
 
 
+def test_a_search_does_not_end_beside_a_mere_probe():
+    quest = Quest("ebn0_db", -14, -8, 0.25, 0.25, {"pupe+false_alarms": 0.05})
+    for seed in range(5):
+        for entry in ENTRIES.values():
+            found, course = searched(entry.source(seed, 192), quest, RULE)
+            below = max(x for x in course.curve if x < found.interval.value)
+            above = min(x for x in course.curve if x >= found.interval.value)
+            assert min(len(course.curve[below]), len(course.curve[above])) >= 10
+
+
 def test_without_a_width_only_points_near_the_crossing_get_all_frames():
     quest = Quest("ebn0_db", -5, 6, 0.1, None, GOAL)
     _, course = searched(Model(waterfall).source(1, 192), quest, RULE)

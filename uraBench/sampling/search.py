@@ -57,12 +57,14 @@ class _Searcher:
         while True:
             curve = {quest.x(point): sample for point, sample in self.seen.items()}
             found = required(curve, quest.goal, quest.axis, rule.method, searched=True)
-            if (
-                found.interval
-                and frames >= min(_ENOUGH, rule.most)
-                and self._is_narrow(found.interval)
-            ):
-                return found.status
+            enough = min(_ENOUGH, rule.most)
+            if found.interval and frames >= enough and self._is_narrow(found.interval):
+                # An answer that rests on one side alone would miss a kink on the other.
+                thin = self._lacking(dict.fromkeys(self._neighbours(found.interval), enough))
+                if not thin:
+                    return found.status
+                yield from self._visit(thin)
+                continue
             wanted: dict[int, int] = {}
             was_at_cap = False
             while not wanted and not was_at_cap:
@@ -108,6 +110,12 @@ class _Searcher:
 
     def _is_narrow(self, answer: Interval) -> bool:
         return self.quest.width is not None and answer.high - answer.low <= self.quest.width
+
+    def _neighbours(self, answer: Interval) -> list[int]:
+        """The nearest point visited on each side of the estimate."""
+        centre = self.quest.position(answer.value)
+        points = sorted(self.seen)
+        return [p for p in points if p < centre][-1:] + [p for p in points if p >= centre][:1]
 
     def _grown(self, frames: int, answer: Interval | None) -> int:
         """Aims a little short of the frames that the width calls for, as few frames inflate it."""
