@@ -38,6 +38,7 @@ def timed_run(frames: int, steps: int, workers: int) -> tuple[float, float]:
         results = uraBench.run(
             scenario(frames, steps, vars(PAPER_LINK)), folder, workers=workers, report=False
         )
+        assert results.ok, results.manifest.failures
         return time.perf_counter() - start, frames * float(results.table.decode_seconds[0])
 
 

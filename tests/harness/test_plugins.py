@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from support import bpsk, counts, run, toy_scenario, urabench
+from support import bpsk, counts, run, slicer, toy_scenario, urabench, write
 from uraBench import InputError
 
 OFFER = """
@@ -31,6 +31,12 @@ def install(folder, monkeypatch):
         (info / "entry_points.txt").write_text(f"[urabench]\n{name} = {name}\n")
 
     return install_module
+
+
+def test_a_plugin_in_a_clone_of_urabench_gets_the_running_one(folder):
+    write("uraBench/__init__.py", "class Scheme: ...")
+    results = run(slicer("def build(link): return make(lambda samples: samples < 0)"))
+    assert results.ok and results.table.pupe[0] < 0.2
 
 
 def test_broken_and_duplicate_plugins_are_named_and_stop_nothing(install):

@@ -27,7 +27,7 @@ from types import CodeType, ModuleType
 from typing import Any
 
 from uraBench.freezing.freezer import MISSING, Freezer
-from uraBench.freezing.territory import Territory
+from uraBench.freezing.territory import HARNESS, Territory
 
 # Before the name of a plugin's module that is called like a library, which libraries still need.
 ALIAS = "urabench_own_"
@@ -214,7 +214,8 @@ def _meant(name: str, importer: object) -> str:
     top, root = name.partition(".")[0], _current.territory.root
     source = root and _current.source_in(root, top)
     is_built_in = BuiltinImporter.find_spec(top) or FrozenImporter.find_spec(top)
-    if source and source != importer and not is_built_in:
+    # A plugin may lie in a clone of uraBench, but must get the classes of the one that runs it.
+    if source and source != importer and not is_built_in and top != HARNESS.name:
         return _current.name_for(name)
     _current.note("library", top)
     return name
