@@ -8,8 +8,8 @@ from urabench_blocks.pilot_access.sizes import (
     MIN_PILOT,
     fit_code_length,
     fit_index_bits,
-    require,
 )
+from urabench_blocks.sizes import require
 
 # The paper's split: 2304 of 3200 uses carry data.
 DATA_SHARE = 0.72

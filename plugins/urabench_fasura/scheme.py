@@ -1,7 +1,7 @@
 """The factory of the `fasura` scheme."""
 
 from uraBench import Fact, Link, Scheme
-from urabench_blocks.pilot_access.sizes import require
+from urabench_blocks.sizes import require
 from urabench_fasura.layout import Layout
 
 SOURCES = (

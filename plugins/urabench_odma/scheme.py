@@ -3,7 +3,8 @@
 from functools import partial
 
 from uraBench import Link, Scheme
-from urabench_blocks.indexed.layout import Layout, require
+from urabench_blocks.indexed.layout import Layout
+from urabench_blocks.sizes import require
 
 INDEX_BITS = 15
 # A pattern that covered more than half of the frame would be hard to tell from the others.

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 from uraBench import Link
 from urabench_blocks.pilot_access.sizes import (
-    MAX_CODE_LENGTH,
     MAX_PILOT,
     MIN_PILOT,
     fit_code_length,
     fit_index_bits,
-    require,
 )
+from urabench_blocks.sizes import MAX_CODE_LENGTH, require
 
 # Share of a slot that the data's symbols may fill when the code's length is not given.
 MAX_DATA_SHARE = 0.8

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from uraBench import Fact, Link, Reception, Scheme
-from urabench_blocks.pilot_access.sizes import require
+from urabench_blocks.sizes import require
 from urabench_pilot.layout import Layout
 
 FENGLER = "Fengler, Musa, Jung and Caire, IEEE JSAC 2022 (pilot and polar code)"

@@ -4,7 +4,8 @@ import math
 from functools import partial
 
 from uraBench import Fact, Link, Scheme
-from urabench_blocks.indexed.layout import Layout, real_uses, require
+from urabench_blocks.indexed.layout import Layout, real_uses
+from urabench_blocks.sizes import require
 
 INDEX_BITS = 13
 # The covariance has about spreading² entries, and tells about as many sequences apart.

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from urabench_blocks.indexed.layout import Layout
+from urabench_blocks.pilot_access.indices import join, split
 from urabench_blocks.polar import Bits, CrcPolarCode
 
 Indices = NDArray[np.int64]
@@ -23,7 +24,6 @@ class IndexedCode:
         self._code = CrcPolarCode(
             layout.code_length, layout.data_bits, layout.crc_bits, dynamic=True
         )
-        self._shifts = np.arange(layout.index_bits)[::-1]
         # An index's signs are the product of a row for each of its halves: two small tables.
         self._rows = 2 ** ((layout.index_bits + 1) // 2)
         shape = (2, self._rows, layout.code_length)
@@ -31,12 +31,11 @@ class IndexedCode:
 
     def split(self, messages: Bits) -> tuple[Indices, Bits]:
         """[M, B] -> indices [M] and data [M, data_bits]."""
-        index_bits = self.layout.index_bits
-        return messages[:, :index_bits] @ (1 << self._shifts), messages[:, index_bits:]
+        return split(messages, self.layout.index_bits)
 
     def join(self, indices: Indices, data: Bits) -> Bits:
         """The inverse of `split`."""
-        return np.hstack([indices[:, None] >> self._shifts & 1, data]).astype(np.uint8)
+        return join(indices, data, self.layout.index_bits)
 
     def symbols(self, indices: Indices, data: Bits) -> Floats:
         """-> ±1 [M, code_length]."""

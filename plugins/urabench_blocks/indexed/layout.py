@@ -3,24 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import NDArray
 
 from uraBench import Fact, Link
+from urabench_blocks.sizes import MAX_CODE_LENGTH, power_of_two_from, require, require_code_length
 
-MAX_CODE_LENGTH = 2**14
 MAX_PAYLOAD_BITS = 8000
 MAX_LEVELS = 16
 MAX_LEVEL_RATIO = 1000
 # The default code is shortened, as far as its rate allows, until it fits this often in the frame.
 ROOMY = 24
-
-
-def require(name: str, value: int, low: int, high: int) -> None:
-    if not isinstance(value, Integral) or not low <= value <= high:
-        raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
 
 
 @dataclass(frozen=True)
@@ -82,12 +76,10 @@ class Layout:
         require("crc_bits", crc_bits, 4, 24)
 
         dimension = int(link.payload_bits - index_bits + crc_bits)
-        shortest = _power_of_two_from(dimension)
+        shortest = power_of_two_from(dimension)
         if code_length is None:
             code_length = _default_length(dimension, real_uses(link), min_expansion)
-        require("code_length", code_length, shortest, MAX_CODE_LENGTH)
-        if code_length != _power_of_two_from(code_length):
-            raise ValueError(f"code_length must be a power of two, not {code_length}")
+        require_code_length(code_length, shortest)
         if real_uses(link) < min_expansion * code_length:
             needed = min_expansion * code_length // (1 if link.real else 2)
             remedy = "shorten the code" if code_length > shortest else "send fewer bits"
@@ -105,7 +97,7 @@ def real_uses(link: Link) -> int:
 
 def _default_length(dimension: int, uses: int, min_expansion: int) -> int:
     """A rate of at most 1/4 where there is room, else of at most 2/3, else whatever fits."""
-    length = min(_power_of_two_from(4 * dimension), MAX_CODE_LENGTH)
+    length = min(power_of_two_from(4 * dimension), MAX_CODE_LENGTH)
     while length >= 3 * dimension and ROOMY * length > uses:
         length //= 2
     while length >= 2 * dimension and min_expansion * length > uses:
@@ -126,7 +118,3 @@ def _normalized(ratios: Sequence[float], index_count: int) -> tuple[float, ...]:
     counts = [len(range(level, index_count, len(ratios))) for level in range(len(ratios))]
     mean = float(np.average(ratios, weights=counts))
     return tuple(ratio / mean for ratio in ratios)
-
-
-def _power_of_two_from(value: int) -> int:
-    return 1 << (int(value) - 1).bit_length()

@@ -1,22 +1,11 @@
 """Checks and defaults for the sizes of a frame. Nothing here imports numba or scipy."""
 
-from numbers import Integral
-
 from uraBench import Link
+from urabench_blocks.sizes import MAX_CODE_LENGTH, power_of_two_from, require, require_code_length
 
 MIN_PILOT = 8
 # The detector holds a pilot × pilot matrix.
 MAX_PILOT = 10_000
-MAX_CODE_LENGTH = 2**14
-
-
-def require(name: str, value: int, low: int, high: int) -> None:
-    if not isinstance(value, Integral) or not low <= value <= high:
-        raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
-
-
-def power_of_two_from(value: int) -> int:
-    return 1 << (int(value) - 1).bit_length()
 
 
 def fit_index_bits(scheme: str, link: Link, index_bits: int | None) -> int:
@@ -38,7 +27,5 @@ def fit_code_length(code_length: int | None, dimension: int, room: int, stretch:
         code_length = min(stretch * shortest, MAX_CODE_LENGTH)
         while code_length > shortest and code_length // 2 > room:
             code_length //= 2
-    require("code_length", code_length, shortest, MAX_CODE_LENGTH)
-    if code_length != power_of_two_from(code_length):
-        raise ValueError(f"code_length must be a power of two, not {code_length}")
+    require_code_length(code_length, shortest)
     return code_length
