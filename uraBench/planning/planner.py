@@ -242,7 +242,7 @@ class _Planner:
 
     def _check_whole(self, plan: Plan) -> None:
         scenario, axes, schemes = plan.scenario, plan.axes, len(plan.entries)
-        searched = scenario.search.over if scenario.search.ends else None
+        searched = scenario.search.searched
         points = schemes * math.prod(len(axes[axis]) for axis in axes if axis != searched)
         if schemes > values.MAX_SCHEMES:
             raise InputError(f"scheme: {schemes} variants; the limit is {values.MAX_SCHEMES}")

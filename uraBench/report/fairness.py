@@ -27,13 +27,13 @@ def setting(manifest: Manifest) -> str:
         return manifest.axes.get(key) or [manifest.settings({})[key]]
 
     def size(key: str, noun: str) -> str:
-        is_searched = key == manifest.scenario.search.over and manifest.scenario.search.ends
+        is_searched = key == manifest.scenario.search.searched
         texts = [f"{value:,}" for value in values(key)]
         several = f"{texts[0]} to {texts[-1]}" if is_searched or texts[5:] else series(texts, "or")
         return f"{several} {noun}{'s' * (texts != ['1'])}"
 
     kinds = series(("real" if real else "complex" for real in values("real")), "or")
-    by_case = {key for case in _cases(manifest) for key in case}
+    by_case = {key for case in manifest.cases for key in case}
     fixed = {
         key: value
         for key, value in manifest.channel.options.items()
@@ -87,13 +87,9 @@ def fairness_section(results: Results) -> Iterator[Block]:
         yield from _above_limits(record, results)
     rows = (row for record in manifest.schemes for row in _option_rows(record, manifest))
     yield from long_table(["Scheme", "Plugin and options", "Facts"], rows, "manifest.json")
-    if cases := _cases(manifest):
+    if cases := manifest.cases:
         rows = ([c["name"], _options({k: v for k, v in c.items() if k != "name"})] for c in cases)
         yield Table(["Channel", "Options"], list(rows))
-
-
-def _cases(manifest: Manifest) -> list[Any]:
-    return manifest.scenario.channel.cases if "case" in manifest.axes else []
 
 
 def plugin_text(plugin: str, options: Mapping[str, Any]) -> str:
@@ -149,7 +145,7 @@ def _variants(record: SchemeRecord) -> list[Variant]:
 def _option_rows(record: SchemeRecord, manifest: Manifest) -> Iterator[list[str]]:
     variants = _variants(record)
     axes = [axis for axis in variants[0].where if len({repr(v.where[axis]) for v in variants}) > 1]
-    searched = manifest.scenario.search.over if manifest.scenario.search.ends else None
+    searched = manifest.scenario.search.searched
     axes = [axis for axis in axes if axis != searched] or axes
     for variant in variants:
         where = ", ".join(numbers.setting(axis, variant.where[axis]) for axis in axes)

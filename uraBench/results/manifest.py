@@ -95,6 +95,11 @@ class Manifest(Record):
         return columns(self.axes, self.scenario.search.over, self.records)
 
     @property
+    def cases(self) -> list[Any]:
+        """The channel's `[[channel.case]]` tables."""
+        return self.scenario.channel.cases if CASE in self.axes else []
+
+    @property
     def curve_axis(self) -> str:
         """Along which neighbouring points tell most about each other."""
         over = self.scenario.search.over
@@ -110,7 +115,7 @@ class Manifest(Record):
     def settings(self, condition: Mapping[str, Value]) -> dict[str, Value]:
         """All that the schemes have in common under a condition, whether it is swept or not."""
         scenario, options = self.scenario, dict(self.channel.options)
-        for case in scenario.channel.cases if CASE in self.axes else ():
+        for case in self.cases:
             options |= case if case["name"] == condition.get(CASE) else {}
         return {
             **scenario.link.model_dump(exclude=set(scenario.link.swept)),

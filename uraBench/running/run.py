@@ -82,8 +82,7 @@ def run(
 
 
 def jobs_of(plan: Plan) -> list[Job]:
-    search = plan.scenario.search
-    conditions = plan.conditions(without=search.over if search.ends else None)
+    conditions = plan.conditions(without=plan.scenario.search.searched)
     return make_jobs(plan.scenario, plan.entries, conditions)
 
 

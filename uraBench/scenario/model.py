@@ -151,6 +151,11 @@ class Search(Table):
         """None if the answer is interpolated in a sweep instead."""
         return self.range_db or self.range
 
+    @property
+    def searched(self) -> str | None:
+        """The axis that a search takes the place of."""
+        return self.over if self.ends else None
+
 
 class Report(Table):
     x: Text | None = None
