@@ -1,5 +1,6 @@
 """Timing decoders side by side, on the same frames and one thread."""
 
+import sys
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import ceil, prod
@@ -25,6 +26,13 @@ def race(
         for name, (scheme, ebn0_db) in schemes.items():
             rows[name].append(score_frame(scheme, Frame(link, users, ebn0_db, SEED, index)))
     return {name: mean_score(scores) for name, scores in rows.items()}
+
+
+def peak_megabytes() -> float:
+    import resource  # Windows lacks it, and tests import this module.
+
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def matrix_product_rate(

@@ -1,7 +1,5 @@
 """A frame of ODMA, spread polar and CCS-AMP on the leaderboard's link, each near its threshold."""
 
-import resource
-import sys
 import tomllib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -10,7 +8,7 @@ from typing import Any
 import urabench_ccs
 import urabench_odma
 import urabench_spread
-from benchmarks.common import print_table, race
+from benchmarks.common import peak_megabytes, print_table, race
 from uraBench import Link, Scheme
 
 SCENARIO = Path(__file__).parents[1] / "scenarios" / "gaussian-leaderboard.toml"
@@ -59,6 +57,4 @@ def rows() -> Iterator[list[object]]:
 if __name__ == "__main__":
     header = ["K", "Scheme", "Eb/N0 (dB)", "PUPE", "s a frame", "Time over ccs-amp's"]
     print_table(f"The leaderboard's options, {FRAMES} frames", header, rows())
-    unit = 1e6 if sys.platform == "darwin" else 1e3
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
-    print(f"\nPeak memory, with all three schemes in one process: {peak:.0f} MB")
+    print(f"\nPeak memory, with all three schemes in one process: {peak_megabytes():.0f} MB")

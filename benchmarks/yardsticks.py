@@ -1,11 +1,9 @@
 """The cost of FASURA, CCS-AMP and pilot-polar frames, in matrix products on the same core."""
 
-import resource
-import sys
 from collections.abc import Iterator
 from typing import Any
 
-from benchmarks.common import matrix_product_rate, print_table, race
+from benchmarks.common import matrix_product_rate, peak_megabytes, print_table, race
 from uraBench import Link
 from urabench_ccs import build as ccs_amp
 from urabench_fasura import build as fasura
@@ -28,11 +26,6 @@ PILOT_POLAR: tuple[tuple[dict[str, Any], int, float, int], ...] = (
     (CROWDED, 1200, -10.5, 6),
     (CROWDED | {"pilot_share": 0.27}, 1500, -9.0, 6),
 )
-
-
-def peak_megabytes() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def rows() -> Iterator[list[object]]:
