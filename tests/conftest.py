@@ -36,3 +36,8 @@ def new_frames(folder, caplog):
         return added
 
     return count_new
+
+
+@pytest.fixture
+def with_octave(folder, monkeypatch):
+    monkeypatch.setenv("URABENCH_MATLAB", "octave-cli")
