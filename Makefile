@@ -6,7 +6,7 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # The tools are installed without bytecode, which is quicker if Python may then write what it needs.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint reports
+.PHONY: run test lint released reports
 
 run: $(VENV)/.installed
 	$(BIN)/urabench run scenarios/quick-start.toml
@@ -19,6 +19,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# After an edit of plugins/: accepts the shipped plugins as they are now.
+released: $(VENV)/.installed
+	$(BIN)/python -m uraBench.loading.released
 
 # Brings every committed report up to date with the code.
 reports: $(VENV)/.installed

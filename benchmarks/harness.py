@@ -19,6 +19,20 @@ from urabench_channels import rayleigh
 
 DECODER_SECONDS = 0.02
 FRAMES = 1500
+OWN_PLUGINS = {
+    "scheme": """import types, helper, uraBench
+def build(link):
+    encode, decode = lambda messages: helper.GAIN - 2 * messages, lambda reception, rng: []
+    both = types.SimpleNamespace(encode=encode, decode=decode)
+    return uraBench.Scheme(both, both)
+""",
+    "channel": """import types, helper
+def transmit(signals, variance, rng):
+    return (helper.GAIN * signals.sum(0) + variance**0.5 * rng.standard_normal(8))[:, None]
+def build(link):
+    return types.SimpleNamespace(transmit=transmit)
+""",
+}
 
 
 def scenario(frames: int, steps: int, link: dict[str, Any]) -> dict[str, Any]:
@@ -53,6 +67,25 @@ def bare_loop_seconds(steps: int, frames: int = 300) -> float:
         seconds += time.perf_counter() - start
         scheme.decoder.decode(uraBench.Reception(samples, 1.0, 25), rng)
     return seconds / frames
+
+
+def own_channel_seconds(frames: int = 20_000) -> float:
+    """For a tiny frame, where scheme and channel are the user's, each with a helper.py."""
+    content = scenario(frames, 0, {"payload_bits": 8, "channel_uses": 8})
+    with tempfile.TemporaryDirectory() as folder:
+        for role, code in OWN_PLUGINS.items():
+            Path(folder, role).mkdir()
+            Path(folder, role, "helper.py").write_text("GAIN = 1.0")
+            Path(folder, role, "plugin.py").write_text(code)
+            content[role] = {"plugin": str(Path(folder, role, "plugin.py"))}
+        seconds = []
+        for count in (1, frames):
+            start, stop = time.perf_counter(), {"stop": {"frames": count}}
+            assert uraBench.run(
+                content | stop, Path(folder, str(count)), workers=1, report=False
+            ).ok
+            seconds.append(time.perf_counter() - start)
+    return (seconds[1] - seconds[0]) / frames
 
 
 def peak_megabytes(frames: int) -> float:
@@ -109,6 +142,7 @@ def main() -> None:
                 f"{one / bare - 1:.1%}",
             ],
             ["Time added to the decoder alone", f"{one / decoding - 1:.1%}"],
+            ["A frame with the user's own scheme and channel, ms", 1e3 * own_channel_seconds()],
             ["Frames a second, two workers over one", one / two],
             ["The same, had the cores kept their speed", one / two * decoding_together / decoding],
             ["Peak MB at 10,000 frames", small],

@@ -27,17 +27,17 @@ from benchmarks.trials import (
 from uraBench.estimates.change import rise
 from uraBench.estimates.crossing import Axis
 from uraBench.estimates.sample import Goal, Measure, Method
-from uraBench.sampling.search import Quest
-from uraBench.sampling.stopping import Rule
+from uraBench.sampling.settings import SearchSettings
+from uraBench.sampling.stopping import StoppingRule
 
 SEEDS = range(SEED, SEED + 200)
 SEARCH_SEEDS = SEEDS[:100]
-ADAPTIVE = Rule(10, 300, 0.5, "sampling")
+ADAPTIVE = StoppingRule(10, 300, 0.5, "sampling")
 Rows = Iterator[list[object]]
 
 
-def fixed(frames: int) -> Rule:
-    return Rule(frames, frames, None, "sampling")
+def fixed(frames: int) -> StoppingRule:
+    return StoppingRule(frames, frames, None, "sampling")
 
 
 def points() -> None:
@@ -54,10 +54,14 @@ def points() -> None:
 
 
 def crossings() -> None:
-    plans: list[tuple[range, Rule, Quest | list[float]]] = [
+    plans: list[tuple[range, StoppingRule, SearchSettings | list[float]]] = [
         (SEEDS, fixed(100), [-2, -1, 0, 1, 2, 3, 4]),
         (SEEDS, fixed(400), [-1, -0.5, 0, 0.5, 1, 1.5, 2, 2.5]),
-        (SEARCH_SEEDS, Rule(3, 400, None, "sampling"), Quest("ebn0_db", -5, 6, 0.25, 0.4, GOAL)),
+        (
+            SEARCH_SEEDS,
+            StoppingRule(3, 400, None, "sampling"),
+            SearchSettings("ebn0_db", -5, 6, 0.25, 0.4, GOAL),
+        ),
     ]
     rows = (
         [
@@ -81,7 +85,7 @@ def whole() -> None:
     def rows() -> Rows:
         axes: list[Axis] = ["antennas", "active_users"]
         for axis, cliff in product(axes, (False, True)):
-            rule = Rule(3, 200, None, "sampling")
+            rule = StoppingRule(3, 200, None, "sampling")
             runs = [whole_search(axis, cliff, seed, rule) for seed in SEARCH_SEEDS]
             summary, frames = summarise(t for t, _ in runs), np.mean([c.frames for _, c in runs])
             yield [axis, "cliff" if cliff else "independent users", summary, summary.width, frames]
@@ -115,12 +119,14 @@ def real() -> None:
                 row.append(f"{found} ({found.width:.2f} dB)")
                 on_the_way.append([swept(run, levels, rule, higher) for run in runs])
             yield [*row, summarise((gained(b, a), lead) for a, b in zip(*on_the_way, strict=True))]
-        row, rule, on_the_way = ["Search to 0.3 dB"], Rule(3, 400, None, "sampling"), []
+        row, rule, on_the_way = ["Search to 0.3 dB"], StoppingRule(3, 400, None, "sampling"), []
         for name, target in targets.items():
             ends, runs = pools.LEVELS[name][1], [pools.drawn(name, s, 400) for s in SEEDS]
             answers = {}
             for aim in {target, higher["pupe"]}:
-                quest = Quest("ebn0_db", ends, pools.LEVELS[name][-1], 0.5, 0.3, {"pupe": aim})
+                quest = SearchSettings(
+                    "ebn0_db", ends, pools.LEVELS[name][-1], 0.5, 0.3, {"pupe": aim}
+                )
                 answers[aim] = [searched(run, quest, rule)[0] for run in runs]
             found = summarise((a.interval, pools.crossing(name, target)) for a in answers[target])
             row += ["", f"{found} ({found.width:.2f} dB)"]
@@ -164,7 +170,10 @@ def leaderboard() -> None:
     def row(
         label: str, fewest: int, width: float | None, method: Method, seeds: int
     ) -> list[object]:
-        quest, rule = Quest("ebn0_db", -14, -8, 0.25, width, goal), Rule(fewest, 192, None, method)
+        quest, rule = (
+            SearchSettings("ebn0_db", -14, -8, 0.25, width, goal),
+            StoppingRule(fewest, 192, None, method),
+        )
         trials, costs = [], []
         for seed in SEEDS[:seeds]:
             runs = {
@@ -194,17 +203,17 @@ def leaderboard() -> None:
 def races() -> None:
     def rows() -> Rows:
         lattice = np.arange(-6, 6.1, 0.25).tolist()
-        for contenders, levels, most, step in (
+        for candidates, levels, most, step in (
             (8, [0.0], 200, 0.2),
             (8, [0.0], 200, 0.1),
             (12, [0.0], 1000, 0.1),
             (12, [-2.0, 0.0, 2.0, 4.0], 200, 0.1),
             (12, lattice, 200, 0.1),
         ):
-            runs = [raced(contenders, levels, most, step, seed) for seed in SEARCH_SEEDS]
-            share = max(c.frames for _, c in runs) / (contenders * len(levels) * most)
+            runs = [raced(candidates, levels, most, step, seed) for seed in SEARCH_SEEDS]
+            share = max(c.frames for _, c in runs) / (candidates * len(levels) * most)
             won = np.mean([won for won, _ in runs])
-            yield [contenders, len(levels), most, step, f"{won:.0%}", f"{share:.1%}"]
+            yield [candidates, len(levels), most, step, f"{won:.0%}", f"{share:.1%}"]
 
     header = ["Contenders", "Levels", "Frames", "Apart (dB)", "Best found", "Of the grid, at most"]
     print_table("Races", header, rows())

@@ -11,10 +11,9 @@ import psutil
 from benchmarks.common import PAPER_LINK, SEED, print_table
 from uraBench import Frame, Scheme
 from uraBench.condition import EBN0, USERS, Condition
-from uraBench.freezing.namespace import restored
 from uraBench.loading.builder import Builder
-from uraBench.matlab.engine import closing_engine
-from uraBench.outcome import Place
+from uraBench.matlab.engine import close_engines
+from uraBench.outcome import Point
 from uraBench.planning import make_plan
 from urabench_channels import rayleigh
 
@@ -69,9 +68,9 @@ def main() -> None:
         schemes = [{"name": name, "plugin": str(Path(folder, name))} for name in IDLE]
         tables = {"link": vars(PAPER_LINK), "channel": {"plugin": "rayleigh"}, "sweep": point}
         plan = make_plan(tables | {"stop": {"frames": FRAMES}, "scheme": schemes})
-        with restored(), closing_engine(plan.freezer):
-            setups = (plan.setup(Place(name, Condition(point))) for name in IDLE)
-            bridged, plain = (milliseconds(Builder(plan.freezer).scheme(each)) for each in setups)
+        setups = (plan.setup(Point(name, Condition(point))) for name in IDLE)
+        bridged, plain = (milliseconds(Builder(plan.snapshot).scheme(each)) for each in setups)
+        close_engines()
     measures = ["CPU time", "Median", "Least", "Decoding, least", "Decoding, first frame"]
     print_table(
         f"Milliseconds for a frame of 720 × 25 with {ACTIVE_USERS} users, over {FRAMES} frames",

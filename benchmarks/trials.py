@@ -13,8 +13,9 @@ from uraBench.estimates.intervals import Interval
 from uraBench.estimates.rates import rate_intervals
 from uraBench.estimates.sample import Goal
 from uraBench.sampling.race import race
-from uraBench.sampling.search import Quest, search
-from uraBench.sampling.stopping import Rule, sample_point
+from uraBench.sampling.search import run_search
+from uraBench.sampling.settings import SearchSettings
+from uraBench.sampling.stopping import StoppingRule, sample_point
 
 GOAL: Goal = {"pupe": TARGET}
 LOSS_DB = 0.3
@@ -50,19 +51,21 @@ def offset(seed: int) -> float:
     return seed * 0.6180339887 % 1
 
 
-def point(source: Source, levels: Sequence[float], x: float, rule: Rule) -> Interval:
+def point(source: Source, levels: Sequence[float], x: float, rule: StoppingRule) -> Interval:
     """The interval at x, in a sweep over `levels`."""
     curve = {at: follow(sample_point(at, rule, "pupe"), source).curve[at] for at in levels}
     return rate_intervals(curve, "pupe", rule.method)[x]
 
 
-def swept(source: Source, levels: Iterable[float], rule: Rule, goal: Goal = GOAL) -> Crossing:
+def swept(
+    source: Source, levels: Iterable[float], rule: StoppingRule, goal: Goal = GOAL
+) -> Crossing:
     curve = {at: follow(sample_point(at, rule, "pupe"), source).curve[at] for at in levels}
     return required(curve, goal, "ebn0_db", rule.method, searched=False)
 
 
-def searched(source: Source, quest: Quest, rule: Rule) -> tuple[Crossing, Course]:
-    course = follow(search(quest, rule), source)
+def searched(source: Source, quest: SearchSettings, rule: StoppingRule) -> tuple[Crossing, Course]:
+    course = follow(run_search(quest, rule), source)
     return required(course.curve, quest.goal, quest.axis, rule.method, True, rule.most), course
 
 
@@ -71,7 +74,7 @@ def gained(worse: Crossing, better: Crossing) -> Interval | None:
 
 
 def required_and_gain(
-    model: Model, seeds: Iterable[int], rule: Rule, plan: Quest | Sequence[float]
+    model: Model, seeds: Iterable[int], rule: StoppingRule, plan: SearchSettings | Sequence[float]
 ) -> tuple[Summary, Summary]:
     """Of a scheme, and against one that is `LOSS_DB` worse, by a search or by a sweep."""
     crossing, needs, gains = model.crossing(), [], []
@@ -82,7 +85,7 @@ def required_and_gain(
         )
         better, worse = (
             searched(source, plan, rule)[0]
-            if isinstance(plan, Quest)
+            if isinstance(plan, SearchSettings)
             else swept(source, plan, rule)
             for source in sources
         )
@@ -91,7 +94,7 @@ def required_and_gain(
     return summarise(needs), summarise(gains)
 
 
-def whole_search(axis: Axis, cliff: bool, seed: int, rule: Rule) -> tuple[Trial, Course]:
+def whole_search(axis: Axis, cliff: bool, seed: int, rule: StoppingRule) -> tuple[Trial, Course]:
     """Over 10 to 2000 users or 1 to 256 antennas, where a ratio in them is worth as many dB."""
     sign, lowest, highest, edge = (1, 1, 256, 12) if axis == "antennas" else (-1, 10, 2000, 200)
     edge_here = edge * 2 ** offset(seed)
@@ -105,23 +108,23 @@ def whole_search(axis: Axis, cliff: bool, seed: int, rule: Rule) -> tuple[Trial,
         model = Model(
             lambda x: 0.0, 2, collapse=lambda x: expit(odds - 6 * margin_db(x)), common=False
         )
-    quest = Quest(axis, lowest, highest, 1, None, GOAL)
+    quest = SearchSettings(axis, lowest, highest, 1, None, GOAL)
     found, course = searched(model.source(seed, rule.most), quest, rule)
     truth = math.ceil(edge_here) if axis == "antennas" else math.floor(edge_here)
     return (found.interval, truth), course
 
 
 def raced(
-    contenders: int, levels: Sequence[float], most: int, step_db: float, seed: int
+    candidates: int, levels: Sequence[float], most: int, step_db: float, seed: int
 ) -> tuple[bool, Course]:
-    """Whether the best won, among contenders that are `step_db` apart, in a random order."""
-    places = np.random.default_rng(seed).permutation(contenders)
+    """Whether the best won, among candidates that are `step_db` apart, in a random order."""
+    places = np.random.default_rng(seed).permutation(candidates)
     sources = [
         Model(waterfall).shifted(step_db * place).source(seed, most, scheme)
         for scheme, place in enumerate(places)
     ]
     course = follow(
-        race(contenders, levels, Rule(10, most, None, "sampling"), GOAL),
+        race(candidates, levels, StoppingRule(10, most, None, "sampling"), GOAL),
         lambda entry, frames: sources[entry[0]](entry[1], frames),
     )
     return places[course.result] == 0, course

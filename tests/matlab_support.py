@@ -11,11 +11,11 @@ import pytest
 from support import toy_scenario, write
 from uraBench import Frame, Link, Reception
 from uraBench.condition import Condition
-from uraBench.freezing.namespace import restored
 from uraBench.loading.builder import Builder
-from uraBench.matlab.engine import closing_engine
-from uraBench.outcome import Place
+from uraBench.matlab.engine import close_engines
+from uraBench.outcome import Point
 from uraBench.planning import make_plan
+from uraBench.snapshot.imports import activate
 
 needs_octave = pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave")
 
@@ -53,16 +53,18 @@ def mine(file="mine.m", factory="", decoder="", **options):
 
 
 def setup_of(plan, name):
-    return plan.setup(Place(name, Condition({"active_users": 4, "ebn0_db": 4})))
+    return plan.setup(Point(name, Condition({"active_users": 4, "ebn0_db": 4})))
 
 
 @contextmanager
-def building(*schemes, watch=None):
+def building(*schemes):
     """Gives a function from a scheme's name to a new build of it, in this process."""
     plan = make_plan(toy_scenario(*schemes))
-    builder = Builder(plan.freezer, watch=watch and (lambda *seen: watch(*seen, plan.freezer)))
-    with restored(), closing_engine(plan.freezer):
-        yield lambda name="mine.m": builder.scheme(setup_of(plan, name))
+    try:
+        yield lambda name="mine.m": Builder(plan.snapshot).scheme(setup_of(plan, name))
+    finally:
+        activate(None)
+        close_engines()
 
 
 def recorded(scheme, index=0):

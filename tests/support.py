@@ -1,6 +1,7 @@
 """What many tests share."""
 
 import json
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import pytest
 from click.testing import CliRunner
 
 import uraBench
@@ -29,6 +31,25 @@ def make(decide, encode=lambda messages: 1.0 - 2.0 * messages):
     decode = lambda reception, rng: np.asarray(decide(reception.samples[:, 0].copy()))[None, :]
     return Scheme(SimpleNamespace(encode=encode), SimpleNamespace(decode=decode))
 """
+_USERS = """
+import os, pathlib, time
+import numpy as np
+from types import SimpleNamespace
+from uraBench import Scheme
+
+HERE = pathlib.Path(__file__).parent
+
+def make(level, most=8, sign=1):
+    def encode(messages):
+        signals = np.zeros((len(messages), 8, 8))
+        signals[range(len(messages)), range(len(messages))] = sign * (1.0 - 2.0 * messages)
+        return 8**0.5 * signals.reshape(-1, 64)
+    def decode(reception, rng):
+        symbols = reception.samples.reshape(8, 8) / (sign * 8**0.5)
+        return (symbols < level())[: min(most, reception.active_users)]
+    return Scheme(SimpleNamespace(encode=encode), SimpleNamespace(decode=decode), coordinated=True)
+"""
+needs_c = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 
 
 def bpsk(name="BPSK", **options):
@@ -97,11 +118,31 @@ def slicer(code, name="plug.py", frames=60, **options):
     )
 
 
-def quality(results):
-    """Of a slicer's single point: which threshold it ran with."""
+def users(code, file="plug.py", frames=40, timeout=60, **options):
+    """Like `slicer`, for 2 and for 8 users in assigned slots. `code` calls `make(level)`."""
+    write(file, _USERS + textwrap.dedent(code))
+    return toy_scenario(
+        {"name": "mine", "plugin": file, **options},
+        link={"payload_bits": 8, "channel_uses": 64, "real": True},
+        sweep={"active_users": [2, 8], "ebn0_db": 6},
+        stop={"frames": frames, "frame_timeout": timeout},
+    )
+
+
+def qualities(results):
+    """For each point of `slicer` or `users`: which threshold it ran with."""
     assert results.ok, results.failures
-    [pupe] = results.table.pupe
-    return "good" if pupe < 0.1 else "bad" if pupe > 0.7 else f"mixed: {pupe}"
+    return ["good" if p < 0.1 else "bad" if p > 0.7 else f"mixed: {p}" for p in results.table.pupe]
+
+
+def quality(results):
+    [only] = qualities(results)
+    return only
+
+
+def compile_c(source, library):
+    write("source.c", source)
+    subprocess.run(["cc", "-shared", "-fPIC", "source.c", "-o", library], check=True)
 
 
 def urabench(*arguments):

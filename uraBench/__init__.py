@@ -4,9 +4,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from uraBench.conformance.verdicts import Verdict as Verdict
-    from uraBench.conformance.verdicts import check as check
-    from uraBench.conformance.verdicts import check_scheme as check_scheme
     from uraBench.contract import Bound as Bound
     from uraBench.contract import Channel as Channel
     from uraBench.contract import Decoder as Decoder
@@ -18,34 +15,37 @@ if TYPE_CHECKING:
     from uraBench.errors import CheckError as CheckError
     from uraBench.errors import InputError as InputError
     from uraBench.errors import UraBenchError as UraBenchError
+    from uraBench.frame import Frame as Frame
     from uraBench.hooks import hookimpl as hookimpl
     from uraBench.planning import load_scenario as load_scenario
     from uraBench.report.publish import redraw as redraw
+    from uraBench.report.results import Results as Results
+    from uraBench.report.results import load_results as load_results
     from uraBench.results.comparison import Comparison as Comparison
     from uraBench.results.comparison import compare as compare
-    from uraBench.results.tables import Results as Results
-    from uraBench.results.tables import load_results as load_results
+    from uraBench.running.check import Verdict as Verdict
+    from uraBench.running.check import check as check
+    from uraBench.running.check import check_scheme as check_scheme
     from uraBench.running.run import run as run
     from uraBench.running.tuning import tune as tune
     from uraBench.scenario.model import Scenario as Scenario
-    from uraBench.simulation.frame import Frame as Frame
 
 __version__ = "0.2.0"
 
 # Names load on first use, so that `urabench --help` and the workers import only what they need.
 _EXPORTS = {
-    "conformance.verdicts": ["Verdict", "check", "check_scheme"],
+    "running.check": ["Verdict", "check", "check_scheme"],
     "contract": ["Bound", "Channel", "Decoder", "Encoder", "Fact", "Link", "Reception", "Scheme"],
     "errors": ["CheckError", "InputError", "UraBenchError"],
     "hooks": ["hookimpl"],
     "planning": ["load_scenario"],
     "report.publish": ["redraw"],
     "results.comparison": ["Comparison", "compare"],
-    "results.tables": ["Results", "load_results"],
+    "report.results": ["Results", "load_results"],
     "running.run": ["run"],
     "running.tuning": ["tune"],
     "scenario.model": ["Scenario"],
-    "simulation.frame": ["Frame"],
+    "frame": ["Frame"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)

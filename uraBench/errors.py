@@ -41,6 +41,14 @@ class NotFiniteError(ContractError):
     """A plugin's output holds NaN or an infinity."""
 
 
+class ListTooLongError(ContractError):
+    """A decoder lists more messages than it may."""
+
+
+class OverBudgetError(ContractError):
+    """An encoder spends more energy than it may."""
+
+
 class CheckError(UraBenchError, AssertionError):
     """A scheme failed a conformance check."""
 

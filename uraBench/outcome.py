@@ -1,6 +1,8 @@
-"""The records that the simulation hands to the store and the estimates."""
+"""The small data types that the simulation hands to the store and to the report."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Literal, NamedTuple
 
 from uraBench.condition import EBN0, USERS, Condition
@@ -29,84 +31,127 @@ class Outcome(NamedTuple):
         return self.false_alarms / max(self.listed, 1)
 
 
-class Place(NamedTuple):
-    """A point as a scenario knows it: a scheme under a condition."""
+class FrameResult(NamedTuple):
+    """All that is stored of a frame. The last two fields let a replay compare more than counts.
+
+    Attributes:
+        records: What the decoder passed to `Reception.record`.
+        list_checksum: Of the decoded messages.
+        projection: Of the received samples on a fixed direction. Rounding hardly changes it.
+    """
+
+    outcome: Outcome
+    records: dict[str, float]
+    list_checksum: int | None = None
+    projection: float | None = None
+
+
+class StoredFrame(NamedTuple):
+    """`machine` measured its decoding time."""
+
+    active_users: float
+    ebn0_db: float
+    number: int
+    result: FrameResult
+    machine: str
+
+
+class Point(NamedTuple):
+    """A scheme under a condition: one row of results.csv."""
 
     scheme: str
     condition: Condition
 
 
-class Point(NamedTuple):
-    """Where a place's frames are filed. `series` stands for all of it that needs a new build."""
+class PointKey(NamedTuple):
+    """Where the store keeps a point's frames: the id of a cache entry, K and Eb/N0."""
 
-    series: str
+    entry: str
     active_users: float
     ebn0_db: float
 
 
-class Fault(NamedTuple):
+class PointError(NamedTuple):
     """Why a point has no result.
 
     Attributes:
         frame: None when no single frame is to blame.
         after: The frame fails only after so many others.
+        kind: "not served" if the factory refuses the link. "fatal" ends the run, as it concerns
+            the channel or the installation.
     """
 
     message: str
     frame: int | None = None
     traceback: str = ""
     after: int = 0
+    kind: Literal["failed", "not served", "fatal"] = "failed"
 
 
-class Visit(NamedTuple):
-    """What a run decided for a place: that it rests on the first `frames` of a series.
+class PointState(NamedTuple):
+    """How far a run has come with a point, whose result is the first `frames` of a cache entry."""
 
-    `series` is None where the scheme was not built. `fault` also holds why it is not served.
-    """
-
-    place: Place
+    point: Point
     status: str
-    series: str | None = None
+    entry: str | None = None
     frames: int = 0
-    fault: Fault | None = None
+    error: PointError | None = None
 
     @property
-    def point(self) -> Point:
-        return Point(self.series or "", self.place.condition[USERS], self.place.condition[EBN0])
+    def key(self) -> PointKey:
+        return PointKey(self.entry or "", self.point.condition[USERS], self.point.condition[EBN0])
 
 
-class Finding(NamedTuple):
-    """The verdict of one of the checks that a run makes on a new scheme."""
+class CheckName(StrEnum):
+    SHAPES = "shapes and types"
+    STATELESS = "no state passes from frame to frame"
+    LIST_LENGTH = "the list is not too long"
+    FINITE = "finite values"
+    ENERGY = "energy budget"
+    REPEATABLE = "repeatable encoding and decoding"
+    UNSOURCED = "rows depend on their own message alone"
+    RECOVERY = "one user is recovered at high Eb/N0"
+    INPUTS = "inputs are left unchanged"
+    BLIND = "no state passes from encoder to decoder"
+    CHANNEL_DRAWS = "the channel draws from `rng` in each frame"
+    CHANNEL_POWER = "the channel's gain and noise fit Eb/N0"
 
-    check: Literal["repeats", "blind", "channel"]
+
+class CheckResult(NamedTuple):
+    """`advice` says what to change, or why the check was skipped."""
+
+    check: str
     status: Literal["passed", "warning", "failed", "skipped"]
     advice: str = ""
 
 
+def is_repeatable(results: Iterable[CheckResult]) -> bool:
+    """No check has found that the same frame can come out differently."""
+    names = (CheckName.STATELESS, CheckName.REPEATABLE, CheckName.CHANNEL_DRAWS)
+    return not any(result.check in names and result.status == "warning" for result in results)
+
+
 @dataclass
-class Usage:
-    """What a scheme was seen to use. Files are named from their plugin's folder.
+class Dependencies:
+    """What a build of outside code was seen to use.
 
     Attributes:
-        files: Name -> digest. Results hold only for these contents.
-        written: Files that it writes, and so does not depend on.
-        watched: Folders that it lists, and the modules of libraries that it imports.
-        variables: Of the environment.
-        opaque: It does what cannot be followed, such as starting another program.
+        files: Name -> digest, for the files that it read.
+        variables: Name -> digest, for the environment variables that it read.
+        written: Files that it wrote itself, and so does not depend on.
+        is_opaque: It can read files unseen, as it runs compiled code or other programs.
     """
 
     files: dict[str, str] = field(default_factory=dict)
+    variables: dict[str, str] = field(default_factory=dict)
     written: set[str] = field(default_factory=set)
-    watched: set[str] = field(default_factory=set)
-    variables: set[str] = field(default_factory=set)
-    opaque: bool = False
+    is_opaque: bool = False
 
-    def __or__(self, other: "Usage") -> "Usage":
+    def __or__(self, other: "Dependencies") -> "Dependencies":
         files = self.files | other.files
-        return Usage(
+        return Dependencies(
             {name: digest for name, digest in files.items() if name not in other.written},
-            self.written | other.written,
-            self.watched | other.watched,
             self.variables | other.variables,
-            self.opaque or other.opaque,
+            self.written | other.written,
+            self.is_opaque or other.is_opaque,
         )

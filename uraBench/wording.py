@@ -25,9 +25,9 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def series(items: Iterable[object], word: str = "and") -> str:
+def word_list(items: Iterable[object], word: str = "and") -> str:
     """
-    >>> series([25, 50, 100])
+    >>> word_list([25, 50, 100])
     '25, 50 and 100'
     """
     *head, last = map(str, items)
@@ -40,7 +40,7 @@ def few(items: Sequence[object]) -> str:
     ('1, 2, 3, 4 and 5 more', '')
     """
     shown = items if len(items) <= 5 else [*items[:4], f"{len(items) - 4} more"]
-    return series(shown) if shown else ""
+    return word_list(shown) if shown else ""
 
 
 def rough_time(seconds: float) -> str:

@@ -12,14 +12,14 @@ jobs:
       run:
         shell: bash  # With pipefail, so that tee does not hide a regression.
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - run: pip install .
       - run: urabench run "scenarios/$SCENARIO.toml" --out build/report
       - run: urabench compare "reports/$SCENARIO" build/report | tee -a "$GITHUB_STEP_SUMMARY"
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         if: always()
         with:
           name: report

@@ -8,7 +8,7 @@ import pytest
 
 from support import bpsk, toy_scenario, urabench, write_scenario
 from uraBench import CheckError, Link, Scheme, check_scheme
-from uraBench.conformance.checks import CHECKS
+from uraBench.checks.suite import SCHEME_CHECKS
 
 LINK = Link(payload_bits=8, channel_uses=64, real=True)
 
@@ -108,7 +108,16 @@ class Hinted(Sound):
         return np.unpackbits(best.astype(np.uint8)[:, None], axis=1)
 
 
+class Generous(Sound):
+    """Lists every word that is above a threshold, which noise makes many."""
+
+    def decode(self, reception, rng):
+        found = np.flatnonzero(self.codebook @ reception.samples[:, 0] > 48)
+        return np.unpackbits(found.astype(np.uint8)[:, None], axis=1)
+
+
 FAULTS = {
+    Generous: "the list is not too long",
     Transposed: "shapes and types",
     NanForZeros: "finite values",
     Loud: "energy budget",
@@ -127,8 +136,8 @@ def check_toy(kind):
 
 
 def test_a_sound_scheme_passes_every_check_and_each_has_a_fault():
-    assert [verdict.status for verdict in check_toy(Sound)] == ["passed"] * len(CHECKS)
-    assert set(FAULTS.values()) == set(CHECKS)
+    assert [verdict.status for verdict in check_toy(Sound)] == ["passed"] * len(SCHEME_CHECKS)
+    assert set(FAULTS.values()) == {check.name for check in SCHEME_CHECKS}
 
 
 def test_global_generators_are_allowed_and_left_as_they_were():

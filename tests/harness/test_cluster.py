@@ -26,8 +26,8 @@ from support import (
     wait_until,
     write_scenario,
 )
-from uraBench.cluster import connection, executor, persistence
-from uraBench.simulation.sandbox import KEEP_MEMORY
+from uraBench.execution.cluster import connection, executor, retry
+from uraBench.execution.pool import KEEP_MEMORY
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
@@ -83,8 +83,8 @@ HANG = 'if is_high: (HERE / "hung").write_text(str(os.getpid())); time.sleep(600
 
 @pytest.fixture(autouse=True)
 def short_waits(monkeypatch):
-    monkeypatch.setattr(persistence, "CALM_SECONDS", 0.05)
-    monkeypatch.setattr(persistence, "SIGNALLED_SECONDS", 0)
+    monkeypatch.setattr(retry, "CALM_SECONDS", 0.05)
+    monkeypatch.setattr(retry, "SIGNALLED_SECONDS", 0)
     monkeypatch.setattr(connection, "POLL_SECONDS", 0.1)
 
 
@@ -171,7 +171,7 @@ def test_a_killed_client_leaves_no_hung_frame(shared, folder):
 
 
 def test_only_the_point_that_kills_its_workers_fails(shared, folder, monkeypatch):
-    monkeypatch.setattr(persistence, "FATAL_LOSSES", 1)
+    monkeypatch.setattr(retry, "FATAL_LOSSES", 1)
     statement = "if is_high: __import__('psutil').Process().parents()[1].kill(); time.sleep(600)"
     results = remotely(doing(statement, stop={"frames": 1}), shared)
     assert results.table.set_index("ebn0_db")["status"].to_dict() == {4: "complete", 6: "failed"}
@@ -287,7 +287,7 @@ def test_a_frozen_scheduler_ends_the_run_by_itself_or_on_sigterm(start, folder, 
     wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
     address = json.loads(file.read_text())["address"]
     scenario = write_scenario(doing(HANG, stop={"frames": 1}))
-    script = "import uraBench.cluster.executor as e, uraBench; e.CLOSE_SECONDS = 0.1\n"
+    script = "import uraBench.execution.cluster.executor as e, uraBench; e.CLOSE_SECONDS = 0.1\n"
     script += f"uraBench.run({scenario!r}, 'out', scheduler={address!r}, report=0)"
     monkeypatch.setattr(connection, "SILENT_SECONDS", 1)
     monkeypatch.setattr(executor, "CLOSE_SECONDS", 0.1)

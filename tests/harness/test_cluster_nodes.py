@@ -1,10 +1,9 @@
 """What a node makes of a run, without Dask: its files are changed after they have been packed."""
 
 import asyncio
-import pickletools
+import pickle
 import shutil
-import time
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,15 +11,14 @@ import pytest
 
 from support import toy_scenario
 from uraBench import InputError
-from uraBench.cluster import packing, persistence, wire
-from uraBench.cluster.lodging import Lodging, python_version
-from uraBench.loading.fingerprint import shipped_digest
-from uraBench.outcome import Outcome, Place, Point, Usage
+from uraBench.execution.cluster import payload, retry
+from uraBench.execution.cluster.executor import DaskExecutor
+from uraBench.execution.cluster.staging import Staging
+from uraBench.execution.pool import WorkerPool, worker_environment
+from uraBench.execution.tasks import Batch, TaskResult
+from uraBench.loading.released import shipped_digests
+from uraBench.outcome import Dependencies, Point
 from uraBench.planning import make_plan
-from uraBench.running.backlog import Backlog
-from uraBench.simulation.batch import Batch, BatchResult
-from uraBench.simulation.executor import despite_nanny, hash_seed
-from uraBench.simulation.sandbox import SandboxPool
 
 PLUGIN = """
 from pathlib import Path
@@ -38,28 +36,28 @@ def build(link, *, gain: FilePath):
 class Shipment:
     def __init__(self, scheme):
         self.plan = plan = make_plan(toy_scenario({"name": "S", **scheme}))
-        self.setup = plan.setup(Place("S", plan.conditions()[0]))
-        self.packer = packing.Packer(plan.freezer)
-        self.keys, self.shelf = self.packer.parcels(self.setup), self.packer.unsent
+        self.setup = plan.setup(Point("S", plan.conditions()[0]))
+        payloads = payload.Payloads(plan.snapshot)
+        self.keys = {role: payloads.key_of(plugin) for role, plugin in self.setup.plugins.items()}
+        self.payloads = {key: pickle.loads(data) for key, data in payloads.unsent.items()}
 
-    def lodged(self, **terms):
-        """On a node whose files are older than the run."""
-        shipped = shipped_digest(self.plan.freezer)
-        usual = wire.Terms("run", time.time() + 60, python_version(), shipped, "0")
-        self.lodging = Lodging(
-            usual._replace(**terms), Path("mirror"), lambda key: wire.loads(self.shelf[key])
-        )
-        return {role: self.lodging.plugin(key) for role, key in self.keys.items()}
+    def staged(self, **changes):
+        shipped = shipped_digests(self.plan.snapshot)
+        run = payload.RunInfo("run", payload.PYTHON_VERSION, shipped, "0")._replace(**changes)
+        self.staging = Staging(run, Path("mirror"), self.payloads.__getitem__)
+        return {role: self.staging.plugin(key) for role, key in self.keys.items()}
 
     def run(self):
-        data = wire.batch_to_data(Batch(self.setup, 4, 20.0, range(3)), self.keys)
-        batch = wire.batch_from_data(wire.loads(request := wire.dumps(data)), self.lodged())
-        pool = SandboxPool(self.lodging.freezer, print, {})
+        batch = Batch(replace(self.setup, plugins=self.staged()), None, 4, 20.0, range(3))
+        pool = WorkerPool(self.staging.snapshot, print, {}, 1)
         result = pool.run(batch)
         pool.close()
-        result.usage = self.lodging.as_on_client(result.usage, batch.setup)
-        self.messages = [request, reply := wire.dumps(wire.result_to_data(result))]
-        return wire.result_from_data(wire.loads(reply))
+        return replace(result, dependencies=self.staging.as_on_client(result.dependencies, {}))
+
+    def differing(self, seen):
+        client = object.__new__(DaskExecutor)
+        client._snapshot, client._digests = self.plan.snapshot, {}
+        return client._differing(seen)
 
 
 @pytest.fixture
@@ -75,22 +73,23 @@ def project(folder):
     return {"plugin": "project/mine.py", "gain": "gain.txt"}
 
 
-def test_a_plugin_travels_as_plain_data_to_a_node_that_lacks_it(project):
+def test_a_plugin_travels_to_a_node_that_lacks_it(project, folder):
     shipment = Shipment(project)
     shutil.move("project", "away")
     Path("gain.txt").unlink()
     result = shipment.run()
-    assert [outcome.missed for outcome in result.outcomes] == [0, 0, 0]
-    used = {"toys.py", "extra.txt", "table1.npy", "../outside.txt"}
-    assert result.usage.files.keys() == {f"scheme:{name}" for name in used}
-    assert shipment.packer.differing(result.usage, shipment.setup) is None
-    for message in [*shipment.messages, *shipment.shelf.values()]:
-        assert not any("GLOBAL" in code.name for code, *_ in pickletools.genops(message))
-        assert b"unrelated" not in message
+    assert [frame.outcome.missed for frame in result.frames] == [0, 0, 0]
+    used = ["project/toys.py", "project/extra.txt", "project/table1.npy", "outside.txt"]
+    assert result.dependencies.files.keys() >= {str(folder / name) for name in used}
+    assert shipment.differing(result.dependencies) is None
+    for message in map(payload.dumps, [result, *shipment.payloads.values()]):
+        assert b"PosixPath" not in message and b"unrelated" not in message
 
 
 def test_a_windows_project_runs_on_another_system(project, folder):
     def moved(value):
+        if is_dataclass(value):
+            return replace(value, **moved({f.name: getattr(value, f.name) for f in fields(value)}))
         if isinstance(value, dict):
             return {moved(key): moved(item) for key, item in value.items()}
         if isinstance(value, list | tuple):
@@ -99,36 +98,34 @@ def test_a_windows_project_runs_on_another_system(project, folder):
         return value.replace(str(folder), "Q:/Me").replace("/", "\\") if is_path else value
 
     shipment = Shipment(project)
-    shipment.shelf = {k: wire.dumps(moved(wire.loads(v))) for k, v in shipment.shelf.items()}
-    assert len(shipment.run().outcomes) == 3
+    shipment.payloads = moved(shipment.payloads)
+    assert len(shipment.run().frames) == 3
     assert Path("mirror/Q/Me/project/mine.py").is_file()
 
 
 def test_an_old_copy_is_not_used_but_its_large_data_are(project, monkeypatch):
-    monkeypatch.setattr(packing, "MAX_FILE_BYTES", 10)
+    monkeypatch.setattr(payload, "MAX_FILE_BYTES", 10)
     shipment = Shipment(project)
-    assert shipment.lodged()["scheme"].address.root == str(Path("project").resolve())
-    Path("project/extra.txt").write_text("7")
-    assert len(shipment.run().outcomes) == 3
+    assert shipment.staged()["scheme"].address.folder == str(Path("project").resolve())
+    for name in ("project/extra.txt", "gain.txt"):
+        Path(name).write_text("7")
+    assert len(shipment.run().frames) == 3
     assert Path("project/extra.txt").read_text() == "7"
 
 
-def test_another_file_option_is_refused_unless_it_was_edited_during_the_run(project):
+def test_another_version_of_a_file_that_is_too_large_to_send_is_refused(project, monkeypatch):
+    monkeypatch.setattr("uraBench.snapshot.files.MAX_COPY_BYTES", 1)
     shipment = Shipment(project)
-    Path("gain.txt").write_text("9")
-    with pytest.raises(InputError, match=r"gain\.txt differs"):
-        shipment.lodged()
-    [gain] = (
-        path for path in shipment.lodged(started=0)["scheme"].files if "gain" in Path(path).name
-    )
-    assert shipment.lodging.freezer.read(gain) == b"-5"
+    assert shipment.staged()
+    Path("gain.txt").write_text("-9")
+    with pytest.raises(InputError, match=r"gain\.txt, or has another version"):
+        shipment.staged()
 
 
-def test_the_client_notices_other_data_but_allows_data_that_it_lacks(project):
+def test_the_client_notices_other_data_but_allows_data_that_it_lacks(project, folder):
     shipment = Shipment(project)
-    for name, expected in (("outside.txt", str(Path("outside.txt").resolve())), ("none", None)):
-        usage = Usage({f"scheme:../{name}": "other"})
-        assert shipment.packer.differing(usage, shipment.setup) == expected
+    for name, is_noticed in (("outside.txt", True), ("none", False)):
+        assert bool(shipment.differing(Dependencies({str(folder / name): "other"}))) == is_noticed
 
 
 def test_other_installed_code_is_refused(folder, monkeypatch):
@@ -137,45 +134,35 @@ def test_other_installed_code_is_refused(folder, monkeypatch):
     monkeypatch.syspath_prepend(site)
     shipment = Shipment({"plugin": "installed_toys:bpsk"})
     module.write_text(module.read_text("utf-8") + "\n# A comment.\n", "utf-8")
-    assert shipment.lodged()["scheme"].files == (str(module),)
+    assert shipment.staged()
     module.write_text(module.read_text("utf-8") + "\nDIFFERENT = 1\n", "utf-8")
     with pytest.raises(InputError, match="plugin code for installed_toys:bpsk differs"):
-        shipment.lodged()
+        shipment.staged()
     module.unlink()
     with pytest.raises(InputError, match="lacks installed_toys"):
-        shipment.lodged()
+        shipment.staged()
 
 
 def test_only_code_in_memory_needs_the_same_python(folder):
-    assert Shipment({"plugin": "toys.py:bpsk"}).lodged(python="3.99")
+    assert Shipment({"plugin": "toys.py:bpsk"}).staged(python="3.99")
     with pytest.raises(InputError, match=r"cannot go from Python 3\.99"):
-        Shipment({"plugin": lambda link: None}).lodged(python="3.99")
+        Shipment({"plugin": lambda link: None}).staged(python="3.99")
 
 
 def test_a_users_own_variables_stay(monkeypatch):
     monkeypatch.setenv("MALLOC_TRIM_THRESHOLD_", "1000")
     monkeypatch.setenv("PYTHONHASHSEED", "7")
-    assert despite_nanny() == {} and hash_seed() == "7"
+    assert worker_environment().items() >= {
+        ("MALLOC_TRIM_THRESHOLD_", "1000"),
+        ("PYTHONHASHSEED", "7"),
+    }
     monkeypatch.setenv("PYTHONHASHSEED", "6640")
-    assert hash_seed() == "0"
-
-
-def test_a_long_queue_is_not_filled_with_tiny_batches():
-    backlog, point = Backlog(), Point("series", 4, 0.0)
-    backlog.add(point, [range(100_000)])
-    waiting, sizes = [], []
-    while backlog.holds(point):
-        while len(waiting) < 64 and backlog.offers(4):
-            waiting.append(len(backlog.take(4, will_wait=len(waiting) >= 4)[1]))
-        sizes.append((waiting[0], len(waiting)))
-        backlog.finish(point, waiting[0], waiting.pop(0) / 100)
-    assert sum(size for size, _ in sizes) == 100_000
-    assert sum(size < 90 for size, _ in sizes) < 20 and max(queue for _, queue in sizes) == 64
+    assert worker_environment()["PYTHONHASHSEED"] == "0"
 
 
 def test_a_bystander_is_not_blamed_for_a_frame_that_kills(folder, monkeypatch):
     """One worker with many threads, which dies with all that it holds."""
-    monkeypatch.setattr(persistence, "CALM_SECONDS", 0)
+    monkeypatch.setattr(retry, "CALM_SECONDS", 0)
     held = {}
 
     async def attempt(batch):
@@ -183,14 +170,14 @@ def test_a_bystander_is_not_blamed_for_a_frame_that_kills(folder, monkeypatch):
         held.update(dict.fromkeys(held, True) if 2 in batch.indices else {})
         await asyncio.sleep(0)
         if held.pop(batch):
-            raise persistence.WorkersLost(4)
-        return BatchResult(outcomes=[Outcome(*[index] * 8) for index in batch.indices])
+            raise retry.WorkersLost(4)
+        return TaskResult(frames=list(batch.indices))
 
     async def together(*batches):
-        runner = persistence.Persistence(attempt, lambda: 0)
+        runner = retry.Retry(attempt, lambda: 0)
         return await asyncio.gather(*map(runner.run, batches))
 
-    killer = Batch(None, indices=range(4))
+    killer = Batch(None, None, 4, 0.0, range(4))
     guilty, innocent = asyncio.run(together(killer, replace(killer, indices=range(4, 9))))
-    assert guilty.fault.frame == 2 and len(guilty.outcomes) == 2
-    assert not innocent.fault and [o.sent for o in innocent.outcomes] == [4, 5, 6, 7, 8]
+    assert guilty.error.frame == 2 and guilty.frames == [0, 1]
+    assert not innocent.error and innocent.frames == [4, 5, 6, 7, 8]

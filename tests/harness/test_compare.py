@@ -74,12 +74,12 @@ def test_false_regressions_are_rare_for_reports_without_frames(collapses):
     def row():
         frames = np.maximum(rng.binomial(25, 0.02, 100) / 25, rng.random(100) < collapses)
         summary = {"pupe": frames.mean(), "pupe_sd": frames.std(ddof=1), "pupe_worst": frames.max()}
-        place = {"active_users": 25, "ebn0_db": 0}
-        return SimpleNamespace(
-            scheme="", frames=100, **place, **summary, condition=Condition(place), counts=None
-        )
+        condition = Condition({"active_users": 25, "ebn0_db": 0})
+        return SimpleNamespace(scheme="", frames=100, cells=summary, condition=condition)
 
-    verdicts = [_test(row(), row(), "pupe", "sampling", tail=0.01).verdict for _ in range(3000)]
+    verdicts = [
+        _test(row(), row(), ({}, {}), "pupe", "sampling", 0.01).verdict for _ in range(3000)
+    ]
     assert verdicts.count("regression") <= 0.01 * len(verdicts)
 
 

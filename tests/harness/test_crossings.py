@@ -10,7 +10,7 @@ from benchmarks.trials import GOAL, required_and_gain
 from uraBench.estimates.crossing import Crossing, Status, gain, required
 from uraBench.estimates.intervals import Interval
 from uraBench.estimates.sample import Sample
-from uraBench.sampling.stopping import Rule
+from uraBench.sampling.stopping import StoppingRule
 
 USERS = 100_000
 
@@ -23,7 +23,7 @@ def exactly(rate, false_alarm_rate=0.0):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_coarse_sweep_covers(name):
-    rule = Rule(100, 100, None, "sampling")
+    rule = StoppingRule(100, 100, None, "sampling")
     needs, gains = required_and_gain(MODELS[name], range(100), rule, [-2, -1, 0, 1, 2, 3])
     assert min(needs.coverage, gains.coverage) >= 0.92
     if name == "independent users":

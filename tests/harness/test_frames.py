@@ -86,3 +86,13 @@ def test_an_average_budget_is_measured_too(folder):
     assert {failure.scheme for failure in results.failures} == {"over"}
     assert "average codeword has 0.50 dB more" in results.failures[0].message
     assert np.allclose(results.measured.energy_mean, 10**-0.3, atol=1e-5)
+
+
+def test_a_whole_number_names_the_same_frame_however_it_is_typed():
+    frames = Frame(LINK, 4, 0, 1, 2), Frame(LINK, 4.0, 0, np.int64(1), 2.0)
+    assert np.array_equal(*(frame.messages() for frame in frames))
+
+
+def test_an_option_with_one_value_fills_its_place_in_a_name(folder):
+    results = run(toy_scenario(bpsk("{gain_db} dB, {average}, {other}", gain_db=-1.0)))
+    assert results.manifest.names == ["-1 dB, false, {other}"]

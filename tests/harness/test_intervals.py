@@ -10,7 +10,7 @@ from uraBench.estimates.change import rise
 from uraBench.estimates.intervals import Moments
 from uraBench.estimates.rates import rate_difference, rate_intervals
 from uraBench.estimates.sample import Sample
-from uraBench.sampling.stopping import Rule
+from uraBench.sampling.stopping import StoppingRule
 
 # Name -> the true PUPE, and the users missed in some frames of 25.
 DRAWS = {
@@ -41,14 +41,14 @@ def test_rates_are_each_frames_ratios_and_zero_for_an_empty_frame():
 def test_worst_case_intervals_cover_whatever_the_frames(model, limits):
     (truth, draw), rng, trials = DRAWS[model], np.random.default_rng(1), []
     for _ in range(200):
-        frames, rule = counted(25, draw(rng, limits[1])), Rule(*limits, "worst-case")
+        frames, rule = counted(25, draw(rng, limits[1])), StoppingRule(*limits, "worst-case")
         trials.append((point(lambda x, n, frames=frames: frames.first(n), [0], 0, rule), truth))
     assert summarise(trials).coverage >= 0.92
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_sampling_intervals_cover_and_are_sharp(name):
-    model, rule = MODELS[name], Rule(100, 100, None, "sampling")
+    model, rule = MODELS[name], StoppingRule(100, 100, None, "sampling")
     found = summarise(
         (point(model.source(seed, 100), [-0.5, 0], 0, rule), model.pupe(0)) for seed in range(200)
     )
@@ -58,7 +58,7 @@ def test_sampling_intervals_cover_and_are_sharp(name):
 
 @pytest.mark.parametrize("name", ["independent users", "shared fading", "cliff"])
 def test_sampling_intervals_cover_after_adaptive_stopping(name):
-    model, rule = MODELS[name], Rule(5, 150, 1.0, "sampling")
+    model, rule = MODELS[name], StoppingRule(5, 150, 1.0, "sampling")
     trials = ((point(model.source(s, 150), [0], 0, rule), model.pupe(0)) for s in range(100))
     assert summarise(trials).coverage >= 0.92
 

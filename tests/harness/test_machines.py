@@ -6,7 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import psutil
 import pytest
@@ -24,7 +24,9 @@ from support import (
     write_scenario,
 )
 from uraBench import InputError, load_results
-from uraBench.storage.folder import writing
+from uraBench.machine import available_cores
+from uraBench.store.database import read_only_uri
+from uraBench.store.folder import writing
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX")
 
@@ -167,3 +169,48 @@ def test_a_dry_run_counts_and_writes_nothing(folder):
     second = urabench("run", scenario, "--out", "out", "--dry-run", "--set", "stop.frames=80")
     assert "2 points, 100 frames stored, 60 to simulate" in second.stdout
     assert before == {path: path.read_bytes() for path in Path("out").iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("files", "cores"),
+    [
+        ({"cpu.max": "150000 100000"}, 2),
+        ({"cpu.max": "max 100000"}, 64),
+        ({"job/cpu.max": "300000 100000", "job/step/cpu.max": "max 100000"}, 3),
+        ({"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 1),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 64),
+    ],
+)
+def test_the_default_workers_respect_a_cpu_quota(folder, monkeypatch, files, cores):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(64), raising=False)
+    write("proc/self/cgroup", "0::/job/step\n")
+    for name, text in files.items():
+        write(f"sys/fs/cgroup/{name}", text + "\n")
+    assert available_cores(folder) == cores
+
+
+def test_a_store_on_a_network_path_has_no_host_in_its_address(folder):
+    assert (
+        read_only_uri(PureWindowsPath(r"\\host\share\a b")) == "file:////host/share/a%20b?mode=ro"
+    )
+    assert read_only_uri(PureWindowsPath(r"C:\a")) == "file:///C:/a?mode=ro"
+    run(toy_scenario(), out := "50% #1?")
+    assert (
+        "100 frames stored"
+        in urabench("run", write_scenario(toy_scenario()), "--out", out, "--dry-run").stdout
+    )
+
+
+def test_a_store_with_the_journal_of_a_killed_run_is_read_and_left_alone(folder):
+    run(scenario := write_scenario(toy_scenario(stop={"frames": 500})))
+    code = """if True:
+        import os, sqlite3
+        store = sqlite3.connect("out/store.sqlite")
+        store.execute("PRAGMA cache_size = 1")
+        store.execute("DELETE FROM frames")
+        os._exit(0)
+    """
+    subprocess.run([sys.executable, "-c", code], check=True)
+    before = {path: path.read_bytes() for path in Path("out").glob("store.sqlite*")}
+    assert "1,000 frames stored" in urabench("run", scenario, "--out", "out", "--dry-run").stdout
+    assert len(before) == 2 and before == {path: path.read_bytes() for path in before}

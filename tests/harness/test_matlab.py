@@ -1,6 +1,7 @@
 """Schemes in .m files, run by real Octave."""
 
 import os
+from types import SimpleNamespace
 
 import pytest
 
@@ -13,6 +14,7 @@ from matlab_support import (
     recorded,
 )
 from support import bpsk, counts, run, toy_scenario, urabench, write, write_scenario
+from uraBench import machine
 from uraBench.errors import NotServedError
 from uraBench.matlab.engine import MatlabError
 
@@ -34,7 +36,7 @@ def test_the_same_bpsk_gives_the_same_counts_in_both_languages():
 
 
 @needs_octave
-def test_builds_share_an_engine_and_no_state():
+def test_builds_share_no_state():
     for home, value in (("a", 1), ("b", 2)):
         for name in ("same.m", "+kit/member.m", "private/hidden.m", f"lib/only_{home}.m"):
             function(f"{home}/{name}", value)
@@ -68,7 +70,6 @@ def test_builds_share_an_engine_and_no_state():
     with building(*schemes) as build:
         builds = [build(scheme["name"]) for scheme in schemes]
         assert [recorded(each) for each in builds * 2] == expected * 2
-        assert len(engines()) == 1
     assert engines() == []
 
 
@@ -178,3 +179,25 @@ def test_a_decoder_that_sees_the_messages_is_caught():
         end""",
     )
     assert "sees what was sent" in str(run(toy_scenario({"plugin": "cheat.m"})).failures)
+
+
+@needs_octave
+def test_rmpath_undoes_addpath_and_a_fact_may_be_named_by_a_string():
+    function("lib/extra.m", 1)
+    # Octave has no strings, so this class stands in for MATLAB's.
+    write(
+        "string.m", "classdef string\nmethods\nfunction t = char(s)\nt = 'slots';\nend\nend\nend\n"
+    )
+    factory = "addpath lib; rmpath lib; scheme.facts = struct('name', string(), 'value', 4);"
+    with building(mine(factory=factory, decoder="reception.record('x', exist('extra'));")) as build:
+        scheme = build()
+        assert recorded(scheme) == {"x": 0} and scheme.facts[0].name == "slots"
+
+
+def test_the_time_for_which_an_engine_waits_for_a_core_is_left_out(monkeypatch):
+    """Within 7 s, it ran for 1 s and waited for 6 s."""
+    figures = [{"own": (0, 0), "engine": (2, 3)}, {"own": (0, 0), "engine": (3, 9)}]
+    monkeypatch.setattr(machine, "_scheduler_times", lambda: figures.pop(0))
+    clocks = SimpleNamespace(perf_counter=[7.0, 0.0].pop, process_time=lambda: 0.0)
+    monkeypatch.setattr(machine, "time", clocks)
+    assert machine.Stopwatch().seconds(threads=1) == 1

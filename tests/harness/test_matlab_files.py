@@ -1,4 +1,4 @@
-"""Which files a .m scheme uses, and that they are frozen."""
+"""Which files a .m scheme uses, and that they stay as they were."""
 
 import shutil
 from pathlib import Path
@@ -7,8 +7,7 @@ import pytest
 
 from matlab_support import FRAME, building, function, mine, needs_octave, recorded, setup_of
 from support import counts, run, toy_scenario, write
-from uraBench.loading.fingerprint import file_digest
-from uraBench.loading.usage import usage_of
+from uraBench.loading.digests import file_digest
 from uraBench.planning import make_plan
 
 pytestmark = pytest.mark.usefixtures("with_octave")
@@ -36,7 +35,7 @@ def test_a_run_follows_edits_of_what_it_uses_and_nothing_else():
 
 
 @needs_octave
-def test_all_that_it_uses_is_seen_and_frozen():
+def test_all_that_it_uses_is_seen_and_kept_as_it_was(monkeypatch):
     used = ["p/near.m", "p/private/hidden.m", "p/+kit/member.m", "p/sub/deep/below.m", "far/away.m"]
     for name in [*used, "p/unrelated.m", "far/unrelated_too.m"]:
         function(name, 1)
@@ -51,13 +50,9 @@ def test_all_that_it_uses_is_seen_and_frozen():
         "fclose('all'); reception.record('sum', near + hidden + kit.member + below + away + a + b"
         " + csvread('c.csv') + dlmread('d.csv') + e + exist('c.csv'));",
     )
-    sightings, usages = set(), []
-
-    def watch(space, setup, role, freezer):
-        space.note = lambda *sighting: sightings.add(sighting)
-        usages.append(lambda: usage_of(sightings, setup, role, freezer))
-
-    with building(scheme, watch=watch) as build:
+    seen = set()
+    monkeypatch.setattr("uraBench.matlab.files.note", lambda kind, name="": seen.add((kind, name)))
+    with building(scheme) as build:
         function("p/near.m", 100)
         Path("p/sub/deep/below.m").unlink()
         assert recorded(build("p/mine.m")) == {"sum": 12}
@@ -65,8 +60,7 @@ def test_all_that_it_uses_is_seen_and_frozen():
         for name in data:
             write(name, "100\n")
         assert recorded(build("p/mine.m")) == {"sum": 12}
-        assert not usages[0]().opaque
-    files = {Path(name) for kind, name in sightings if kind == "file" and "." in Path(name).name}
+    files = {Path(name) for kind, name in seen if kind == "file" and "." in Path(name).name}
     assert files == {Path(name).absolute() for name in ["p/mine.m", *used, *data]}
 
 
@@ -82,7 +76,7 @@ def test_what_it_saves_lands_beside_it_and_scripts_run():
 
 
 @needs_octave
-def test_a_worker_needs_only_the_frozen_files():
+def test_a_worker_needs_only_the_snapshot():
     function("p/lib/far.m", 2)
     function("p/private/near.m", 3)
     write("table.txt", "5\n")

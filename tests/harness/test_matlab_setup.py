@@ -21,7 +21,7 @@ def test_declared_options_are_listed_checked_and_swept():
         and "lambda (float; optional)\n      A weight, small." in listed
     )
     scheme = {"name": "m", "plugin": "mine.m", "lambda": [1, 2], "taps": [1, 2]}
-    assert list(make_plan(toy_scenario(scheme)).entries) == ["m, lambda = 1", "m, lambda = 2"]
+    assert list(make_plan(toy_scenario(scheme)).schemes) == ["m, lambda = 1", "m, lambda = 2"]
     result = urabench("run", write_scenario(toy_scenario({"plugin": "mine.m", "tap": 1})))
     assert result.exit_code == 2 and "tap: unknown option" in result.output
 

@@ -15,9 +15,9 @@ from support import ROOT, bpsk, run, toy_scenario, urabench
 from uraBench import InputError, load_results
 from uraBench.report.charts import Chart, Curve, Dot, error_charts, required_charts, time_charts
 from uraBench.report.drawing import draw_on
-from uraBench.report.finding import alerts, finding
 from uraBench.report.framing import with_remarks, y_range
 from uraBench.report.pgfplots import to_pgfplots
+from uraBench.report.summary import alerts, summary
 
 NAMES = ["<b>A</b> | $x_1$", "=1+1", "../up", "_a*b* [c](d) `e` \\", "NA"]
 TITLE = "<script>document.title = 'run'</script> $\\frac$"
@@ -138,13 +138,13 @@ def test_the_page_works_in_a_browser(report, tmp_path, width):
 def test_findings(folder):
     sweep = {"active_users": [3, 4], "ebn0_db": [4, 6, 8]}
     tie = run(toy_scenario(bpsk("A"), bpsk("B"), sweep=sweep, stop={"frames": 200}))
-    assert finding(tie).endswith(
+    assert summary(tie).endswith(
         "cannot be told apart from “B”. At K = 4, no scheme clearly leads."
     )
     out_of_range = run(
         toy_scenario(bpsk("A"), bpsk("B", gain_db=-2), sweep={"active_users": 4, "ebn0_db": 2})
     )
-    assert finding(out_of_range).startswith("“A” has clearly the lowest PUPE.")
+    assert summary(out_of_range).startswith("“A” has clearly the lowest PUPE.")
 
 
 def test_a_scheme_off_the_figure_stays_in_its_legend(folder):
@@ -174,7 +174,7 @@ def test_a_bound_for_another_channel_is_refused(folder):
 def test_the_finding_names_the_best_of_every_plugin(folder):
     schemes = bpsk("A"), bpsk("A, weaker", gain_db=-0.5), {"name": "B", "plugin": "toys.py:weak"}
     sweep = {"active_users": 4, "ebn0_db": [4, 6, 8, 10]}
-    text = finding(run(toy_scenario(*schemes, sweep=sweep, stop={"frames": 300})))
+    text = summary(run(toy_scenario(*schemes, sweep=sweep, stop={"frames": 300})))
     assert re.search(r"“A” needs .* That is .* less than “B” and .* less than “A, weaker”", text)
 
 

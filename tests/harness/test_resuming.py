@@ -2,6 +2,7 @@
 
 import sqlite3
 import sys
+from collections import Counter
 from contextlib import closing
 from pathlib import Path
 
@@ -18,31 +19,39 @@ from support import (
     write_scenario,
 )
 from uraBench import InputError
-from uraBench.storage.folder import locked
+from uraBench.store.folder import locked
 
 STORE = Path("out/store.sqlite")
 
 
-def test_only_what_is_new_is_simulated(new_frames, monkeypatch):
-    monkeypatch.setenv("TOY_LOG", "built")
+def test_only_what_is_new_is_simulated(new_frames):
     a, b = bpsk("A"), bpsk("B", gain_db=-1)
     assert new_frames(toy_scenario(a)) == 100
     assert new_frames(toy_scenario(a, stop={"frames": 60})) == 20
     assert new_frames(toy_scenario(a, b, sweep={"active_users": 4, "ebn0_db": [4, 5]})) == 150
     assert new_frames(toy_scenario(a, seed=2)) == 100
 
-    Path("built").unlink()
     renamed = [bpsk("other", gain_db=-1.0), bpsk("name", seconds=0)]
     assert new_frames(toy_scenario(*renamed, sweep={"active_users": 4.0, "ebn0_db": [5, 4.0]})) == 0
-    assert not Path("built").exists()
     assert counts(run(toy_scenario(a))) == counts(run(toy_scenario(a), "fresh"))
 
 
-def test_a_factory_is_called_once_for_each_worker_and_once_to_check_it(folder, monkeypatch):
+def test_a_factory_is_called_once_for_each_worker_and_twice_to_check_it(folder, monkeypatch):
     monkeypatch.setenv("TOY_LOG", "built")
-    run(toy_scenario(stop={"frames": 500}), workers=2)
-    processes = Path("built").read_text().split()
-    assert 2 <= len(processes) == len(set(processes)) + 1 <= 3
+    sweep = {"active_users": [2, 4], "ebn0_db": [2, 4, 6]}
+    scenario = toy_scenario(bpsk("{gain_db}", gain_db=[0, -1, -2]), sweep=sweep)
+    run(scenario)
+    assert sorted(Counter(Path("built").read_text().split()).values()) == [1, 1, 1, 2, 2, 2]
+    Path("built").unlink()
+    run(scenario)  # Once each, to replay.
+    assert len(Path("built").read_text().split()) == 3
+
+
+def test_fresh_uses_no_stored_frame_and_keeps_them(folder):
+    scenario, earlier = write_scenario(toy_scenario()), counts(run(toy_scenario()))
+    result = urabench("run", scenario, "--out", "out", "--fresh")
+    assert "simulated 100 new frames" in result.stderr and stored_frames() == 200
+    assert counts(run(scenario)) == earlier and stored_frames() == 200
 
 
 def test_code_changes_recompute_what_they_affect_and_keep_old_rows(new_frames):

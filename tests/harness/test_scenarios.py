@@ -6,7 +6,7 @@ import pytest
 
 from support import ROOT, bpsk, toy_scenario, urabench, write_scenario
 from uraBench import InputError, load_scenario
-from uraBench.outcome import Place
+from uraBench.outcome import Point
 from uraBench.planning import make_plan
 
 CLEAN = """# Café
@@ -33,7 +33,7 @@ def meaning(content):
     return (
         plan.scenario.title,
         plan.scenario.sweep,
-        {name: plan.setup(Place(name, plan.conditions()[0])).key for name in plan.entries},
+        {name: plan.setup(Point(name, plan.conditions()[0])).key for name in plan.schemes},
     )
 
 
@@ -92,7 +92,7 @@ def test_options_can_be_swept(folder):
         {"name": "{sc_iterations} SC", "plugin": "btdm", "sc_iterations": [0, 1], "shape": [8, 8]},
         {"plugin": "tbm", "shape": [[8, 8], [4, 4, 4]]},
     )
-    names = list(make_plan(toy_scenario(*schemes)).entries)
+    names = list(make_plan(toy_scenario(*schemes)).schemes)
     assert names == ["0 SC", "1 SC", "tbm, shape = [8, 8]", "tbm, shape = [4, 4, 4]"]
 
 
@@ -142,4 +142,4 @@ def test_overlay_mistakes(folder):
 def test_shipped_scenarios_can_be_listed_copied_and_loaded(folder, name):
     assert name in urabench("scenarios").stdout
     assert urabench("scenarios", name, "--to", "copies").exit_code == 0
-    assert make_plan(f"copies/{name}.toml").entries
+    assert make_plan(f"copies/{name}.toml").schemes

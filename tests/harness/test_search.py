@@ -11,11 +11,11 @@ from benchmarks.trials import GOAL, offset, raced, searched, summarise, whole_se
 from uraBench.estimates.crossing import Status
 from uraBench.estimates.sample import Sample
 from uraBench.sampling.race import race
-from uraBench.sampling.search import Quest
-from uraBench.sampling.stopping import Rule
+from uraBench.sampling.settings import SearchSettings
+from uraBench.sampling.stopping import StoppingRule
 
-RULE = Rule(3, 192, None, "sampling")
-QUEST = Quest("ebn0_db", -5, 6, 0.25, 0.4, GOAL)
+RULE = StoppingRule(3, 192, None, "sampling")
+QUEST = SearchSettings("ebn0_db", -5, 6, 0.25, 0.4, GOAL)
 LATTICE = np.arange(-6, 6.1, 0.25).tolist()
 
 
@@ -41,14 +41,14 @@ def test_searches_over_whole_numbers_cover(axis):
 
 
 def test_the_leaderboard_comes_to_a_quarter_of_a_decibel_on_few_frames():
-    quest = Quest("ebn0_db", -14, -8, 0.25, 0.25, {"pupe+false_alarms": 0.05})
+    quest = SearchSettings("ebn0_db", -14, -8, 0.25, 0.25, {"pupe+false_alarms": 0.05})
     runs = [searched(entry.source(1, 192), quest, RULE) for entry in ENTRIES.values()]
     assert max(found.interval.high - found.interval.low for found, _ in runs) <= 0.25
     assert sum(course.frames for _, course in runs) <= 1300
 
 
 def test_a_search_does_not_end_beside_a_mere_probe():
-    quest = Quest("ebn0_db", -14, -8, 0.25, 0.25, {"pupe+false_alarms": 0.05})
+    quest = SearchSettings("ebn0_db", -14, -8, 0.25, 0.25, {"pupe+false_alarms": 0.05})
     for seed in range(5):
         for entry in ENTRIES.values():
             found, course = searched(entry.source(seed, 192), quest, RULE)
@@ -58,7 +58,7 @@ def test_a_search_does_not_end_beside_a_mere_probe():
 
 
 def test_without_a_width_only_points_near_the_crossing_get_all_frames():
-    quest = Quest("ebn0_db", -5, 6, 0.1, None, GOAL)
+    quest = SearchSettings("ebn0_db", -5, 6, 0.1, None, GOAL)
     _, course = searched(Model(waterfall).source(1, 192), quest, RULE)
     assert sum(len(sample) == 192 for sample in course.curve.values()) >= 2
     assert all(len(sample) <= 10 for x, sample in course.curve.items() if abs(x) > 0.6)
@@ -66,14 +66,14 @@ def test_without_a_width_only_points_near_the_crossing_get_all_frames():
 
 @pytest.mark.parametrize("axis", ["ebn0_db", "antennas", "active_users"])
 def test_a_hopeless_scheme_costs_a_dozen_frames(axis):
-    found, course = searched(constant(25), Quest(axis, 10, 2000, 1, None, GOAL), RULE)
+    found, course = searched(constant(25), SearchSettings(axis, 10, 2000, 1, None, GOAL), RULE)
     assert course.result == found.status == Status.NOT_REACHED
     assert course.frames <= 12 and (10 if axis == "active_users" else 2000) in course.curve
 
 
 @pytest.mark.parametrize("axis", ["ebn0_db", "antennas", "active_users"])
 def test_a_flawless_scheme_is_proven_at_the_hardest_end(axis):
-    found, course = searched(constant(0), Quest(axis, 10, 2000, 1, None, GOAL), RULE)
+    found, course = searched(constant(0), SearchSettings(axis, 10, 2000, 1, None, GOAL), RULE)
     assert course.result == found.status == Status.ALREADY_MET
     assert len(course.curve[2000 if axis == "active_users" else 10]) >= 72  # 3.7 / 72 is 0.05.
 
@@ -83,8 +83,8 @@ def test_a_step_in_the_users_is_found_exactly_on_few_failing_frames(method):
     def step(users, frames):
         return constant(25 * (users > 777))(users, frames)
 
-    quest = Quest("active_users", 10, 2000, 1, None, GOAL)
-    found, course = searched(step, quest, Rule(3, 192, None, method))
+    quest = SearchSettings("active_users", 10, 2000, 1, None, GOAL)
+    found, course = searched(step, quest, StoppingRule(3, 192, None, method))
     assert found.interval == (777, 777, 777)
     assert sum(len(sample) for users, sample in course.curve.items() if users > 777) <= 40
 
@@ -96,7 +96,7 @@ def test_a_search_follows_false_alarms_where_they_are_the_harder_target():
         sent = np.full(frames, 25)
         return Sample(sent, misses(x, frames).missed, sent, ghosts(x, frames).missed)
 
-    quest = Quest("ebn0_db", -5, 6, 0.25, 0.4, GOAL | {"false_alarms": 0.05})
+    quest = SearchSettings("ebn0_db", -5, 6, 0.25, 0.4, GOAL | {"false_alarms": 0.05})
     _, low, high = searched(source, quest, RULE)[0].interval
     assert low <= 2 <= high <= low + 0.4
 
@@ -111,8 +111,8 @@ def test_any_curve_ends_a_search_within_its_range_and_its_frames(seed):
     def erratic(x, frames):
         return counted(users, np.random.default_rng(seed).binomial(users, rates[int(x)], frames))
 
-    rule = Rule(min(2, most), most, None, "sampling" if seed % 5 else "worst-case")
-    found, course = searched(erratic, Quest(axis, 1, highest, 1, width, GOAL), rule)
+    rule = StoppingRule(min(2, most), most, None, "sampling" if seed % 5 else "worst-case")
+    found, course = searched(erratic, SearchSettings(axis, 1, highest, 1, width, GOAL), rule)
     assert course.result == found.status
     assert all(1 <= x <= highest and len(s) <= most for x, s in course.curve.items())
     value, low, high = found.interval or (1, -math.inf, math.inf)
@@ -169,6 +169,6 @@ def test_any_field_ends_a_race_with_a_winner_that_never_failed(seed):
             return failed.add(entry[0])
         return counted(25, np.random.default_rng(seed).binomial(25, rates[entry], frames))
 
-    rule = Rule(min(3, most), most, None, "sampling")
+    rule = StoppingRule(min(3, most), most, None, "sampling")
     winner = follow(race(contenders, levels, rule, GOAL), erratic).result
     assert winner in (set(range(contenders)) - failed or {None})

@@ -11,7 +11,7 @@ from scipy.stats import norm, poisson
 from support import bpsk, counts, run, toy_scenario, urabench, write, write_scenario
 from uraBench import InputError, compare, load_results, load_scenario
 from uraBench.report.charts import error_charts, required_charts
-from uraBench.report.finding import alerts
+from uraBench.report.summary import alerts
 
 COMBINING = {"name": "MRC", "plugin": "toys.py:combining"}
 

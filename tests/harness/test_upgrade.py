@@ -1,31 +1,43 @@
-"""Folders that uraBench 0.1.0 wrote: see tests/released/write_format_1.py."""
+"""Folders that uraBench 0.1.0 and 0.2.0 wrote: see the scripts in tests/released."""
 
+import math
 import shutil
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from support import ROOT, counts, run, urabench, write
+from matlab_support import needs_octave
+from support import ROOT, counts, run, stored_frames, urabench, write
 from uraBench import compare, load_results, redraw
 
 TABLES = {"table": "results", "required": "required", "pairs": "pairs", "gains": "gains"}
 
 
+def only(version):
+    return pytest.mark.parametrize("released", [version], indirect=True)
+
+
 @pytest.fixture(autouse=True)
-def released(folder):
-    shutil.unpack_archive(ROOT / "tests/released/format-1.zip", folder)
+def released(folder, request):
+    shutil.unpack_archive(ROOT / f"tests/released/format-{request.param}.zip", folder)
+
+
+both = pytest.mark.parametrize("released", [1, 2], indirect=True)
 
 
 def assert_as_released(results, original):
     for name, file in TABLES.items():
         old = pd.read_csv(f"{original}/{file}.csv", dtype={"note": object}).fillna({"note": ""})
-        new = getattr(results, name)[old.columns]
+        new = getattr(results, name)[old.columns].replace([-math.inf, math.inf], math.nan)
         pd.testing.assert_frame_equal(old, new, check_dtype=False, rtol=1e-9, atol=1e-12)
 
 
+@both
 @pytest.mark.parametrize("name", ["sweep", "search", "failed"])
 def test_a_folder_opens_whole_from_its_tables_and_from_its_store(name):
     Path("toys.py").unlink()
@@ -39,26 +51,57 @@ def test_a_folder_opens_whole_from_its_tables_and_from_its_store(name):
     assert load_results(copy).manifest.status == ("failed" if name == "failed" else "complete")
 
 
+@both
 @pytest.mark.parametrize("name", ["sweep", "search", "shipped"])
 def test_an_upgrade_costs_no_frame(new_frames, name):
     before = load_results(f"reports/{name}")
     assert new_frames(f"{name}.toml", f"reports/{name}") == 0
     after = load_results(f"reports/{name}")
     assert counts(after) == counts(before) and compare(before, after).ok
-    assert after.table.pupe_worst_case_high.tolist() == before.table.pupe_high.tolist()
+    assert after.table.pupe_worst_case_high.equals(before.table.pupe_worst_case_high)
+    assert after.table.machine.equals(before.table.machine) and all(after.table.machine)
 
 
-def test_a_killed_search_is_reported_and_resumed():
+@only(2)
+@pytest.mark.parametrize("name", ["files", pytest.param("matlab", marks=needs_octave), "objects"])
+def test_files_variables_and_objects_cost_no_frame(with_octave, name):
+    before = stored_frames(out := f"reports/{name}")
+    if name == "objects":
+        subprocess.run([sys.executable, "objects.py"], check=True)
+    else:
+        run(f"{name}.toml", out)
+    # The digest of code in memory depends on the version of Python.
+    assert stored_frames(out) == before or (name == "objects" and sys.version_info[:2] != (3, 11))
+
+
+@only(2)
+def test_a_file_that_it_read_is_still_part_of_the_key(new_frames):
+    write("second.txt", "0.50000001")
+    assert new_frames("files.toml", "reports/files") == 80
+
+
+@both
+def test_the_weak_checks_of_an_old_report_support_no_claim():
+    redraw("reports/sweep")
+    assert "not checked: repeatable" in Path("reports/sweep/report.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("released", "intervals"), [(1, "worst-case"), (2, "sampling")], indirect=["released"]
+)
+def test_a_killed_search_is_reported_and_resumed(intervals):
     assert redraw("reports/killed").manifest.status == "partial"
-    resumed = run("killed.toml", "reports/killed", overrides=['intervals="worst-case"'])
+    resumed = run("killed.toml", "reports/killed", overrides=[f'intervals="{intervals}"'])
     assert counts(resumed) == counts(load_results("reports/search"))
 
 
+@both
 def test_frames_of_an_edited_scheme_are_not_taken_up(new_frames):
     write("toys.py", Path("toys.py").read_text("utf-8") + "\nEDITED = True\n")
     assert new_frames("sweep.toml", "reports/sweep") > 0
 
 
+@both
 def test_its_own_figures_are_replaced_and_others_are_not():
     write("reports/sweep/figures/error-K50.pdf", "mine")
     (Path("reports/sweep") / "store.sqlite").unlink()
@@ -68,6 +111,7 @@ def test_its_own_figures_are_replaced_and_others_are_not():
     assert load_results("reports/sweep").ok
 
 
+@both
 def test_it_joins_a_report_of_several_folders_and_is_left_as_it_is():
     store = Path("reports/sweep/store.sqlite")
     before, frames = store.read_bytes(), load_results("reports/sweep").table.frames
@@ -80,6 +124,7 @@ def test_it_joins_a_report_of_several_folders_and_is_left_as_it_is():
     assert alone.required.ebn0_db_high.equals(load_results("reports/sweep").required.ebn0_db_high)
 
 
+@only(1)
 def test_a_dump_of_the_store_opens_whole():
     Path("out").mkdir()
     with closing(sqlite3.connect("out/store.sqlite")) as connection:

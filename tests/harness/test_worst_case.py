@@ -11,8 +11,9 @@ from benchmarks.models import counted, follow
 from support import ROOT
 from uraBench.estimates.crossing import required
 from uraBench.sampling.bracketing import bracket
-from uraBench.sampling.search import Quest, search
-from uraBench.sampling.stopping import Rule, sample_point
+from uraBench.sampling.search import run_search
+from uraBench.sampling.settings import SearchSettings
+from uraBench.sampling.stopping import StoppingRule, sample_point
 
 GOAL = {"pupe": 0.05}
 RECORDING = json.loads((ROOT / "tests/released/worst-case-recording.json").read_text())
@@ -33,13 +34,13 @@ def assert_same(found, status, interval):
 
 @each_case
 def test_a_search_takes_the_recorded_course(case):
-    quest = Quest("ebn0_db", *case["range"], case["spacing"], None, GOAL)
-    rule = Rule(case["fewest"], case["most"], None, "worst-case")
+    quest = SearchSettings("ebn0_db", *case["range"], case["spacing"], None, GOAL)
+    rule = StoppingRule(case["fewest"], case["most"], None, "worst-case")
     course = follow(bracket(quest, rule), partial(frames_of, case))
     assert course.requests == [{x: frames} for x, frames in case["course"]]
     assert_same(course.result, case["status"], case["interval"])
 
-    searched = follow(search(quest, rule), partial(frames_of, case))
+    searched = follow(run_search(quest, rule), partial(frames_of, case))
     assert (searched.result, searched.requests) == (case["status"], course.requests)
     again = required(course.curve, GOAL, "ebn0_db", "worst-case", True, case["most"])
     assert_same(again, case["status"], case["interval"])
@@ -47,7 +48,7 @@ def test_a_search_takes_the_recorded_course(case):
 
 @each_case
 def test_a_point_stops_where_it_did(case):
-    rule = Rule(case["fewest"], case["most"], 1.2, "worst-case")
+    rule = StoppingRule(case["fewest"], case["most"], 1.2, "worst-case")
     course = follow(sample_point(0, rule, "pupe"), partial(frames_of, case))
     assert [request[0] for request in course.requests] == case["point"]
 

@@ -41,6 +41,7 @@ def main() -> None:
 @_scheduler
 @_overrides
 @click.option("--dry-run", is_flag=True, help="Only show the work to do, and estimate its time.")
+@click.option("--fresh", is_flag=True, help="Use no stored frame.")
 def run(
     scenario: str,
     out: Path | None,
@@ -48,21 +49,27 @@ def run(
     scheduler: str | None,
     overrides: tuple[str, ...],
     dry_run: bool,
+    fresh: bool,
 ) -> None:
     """Simulate a scenario and write its report.
 
     Frames that are stored already are not simulated again. A scenario that names a plugin file
     runs that code.
     """
-    from uraBench.cli.summaries import show_rehearsal, show_results
-    from uraBench.running.rehearsal import rehearse
+    from uraBench.cli.summaries import show_dry_run, show_results
     from uraBench.running.run import run
 
     if dry_run:
-        show_rehearsal(rehearse(scenario, out, workers, scheduler, overrides))
+        show_dry_run(scenario, out, workers, scheduler, overrides, fresh)
         return
     results = run(
-        scenario, out, workers=workers, scheduler=scheduler, overrides=overrides, progress=True
+        scenario,
+        out,
+        workers=workers,
+        scheduler=scheduler,
+        overrides=overrides,
+        progress=True,
+        fresh=fresh,
     )
     show_results(results)
     sys.exit(Exit.OK if results.ok else Exit.FAILED)
@@ -87,8 +94,8 @@ def tune(
     from uraBench.cli.summaries import show_tuning
     from uraBench.running.tuning import tune
 
-    crew = {"workers": workers, "scheduler": scheduler, "progress": True}
-    show_tuning(tune(scenario, out, seed=seed, overrides=overrides, **crew))  # type: ignore[arg-type]
+    settings = {"workers": workers, "scheduler": scheduler, "progress": True}
+    show_tuning(tune(scenario, out, seed=seed, overrides=overrides, **settings))  # type: ignore[arg-type]
 
 
 @main.command()
@@ -140,10 +147,9 @@ def list_plugins(plugin: str | None) -> None:
 @_overrides
 def check(scenario: str, overrides: tuple[str, ...]) -> None:
     """Check that each scheme keeps the plugin contract."""
-    from uraBench.cli.summaries import show_verdicts
-    from uraBench.conformance.verdicts import scenario_verdicts
+    from uraBench.cli.summaries import show_checks
 
-    sys.exit(Exit.OK if show_verdicts(scenario_verdicts(scenario, overrides)) else Exit.FAILED)
+    sys.exit(Exit.OK if show_checks(scenario, overrides) else Exit.FAILED)
 
 
 @main.command()
@@ -177,7 +183,7 @@ def scenarios(name: str | None, folder: Path) -> None:
     """List the shipped scenarios, or copy one."""
     from uraBench.cli.listing import show_scenarios
     from uraBench.scenario.shipped import copy_scenario
-    from uraBench.storage.folder import writing
+    from uraBench.store.folder import writing
 
     if name is None:
         show_scenarios()

@@ -14,7 +14,6 @@ from rich.text import Text
 
 from uraBench.cli.console import complain
 from uraBench.errors import InputError
-from uraBench.freezing.freezer import Freezer
 from uraBench.hooks import Factory
 from uraBench.loading.address import address_of
 from uraBench.loading.options import REQUIRED, Option, signature_of
@@ -22,13 +21,14 @@ from uraBench.loading.plugin import LoadedCode, as_json
 from uraBench.loading.registry import Registry, discover
 from uraBench.scenario.document import read_document
 from uraBench.scenario.shipped import shipped_scenarios
+from uraBench.snapshot.files import Snapshot
 from uraBench.wording import suggestion
 
 
 def show_plugins() -> None:
-    offers = [offer for _, rivals in sorted(_registry().offers.items()) for offer in rivals]
-    offers.sort(key=lambda offer: offer.kind != "scheme")
-    rows = ([o.name, o.kind, o.distribution, _summary(o.factory)] for o in offers)
+    plugins = [found for _, rivals in sorted(_registry().plugins.items()) for found in rivals]
+    plugins.sort(key=lambda found: found.kind != "scheme")
+    rows = ([o.name, o.kind, o.distribution, _summary(o.factory)] for o in plugins)
     print_table(["plugin", "kind", "from", "what it is"], rows)
 
 
@@ -37,16 +37,16 @@ def show_options(reference: str) -> None:
     if ":" in reference or reference.casefold().endswith((".py", ".m")):
         address = address_of("scheme", reference, Path.cwd(), registry)
         signatures = {
-            reference: LoadedCode(reference, address, Path.cwd(), Freezer.new()).signature
+            reference: LoadedCode(reference, address, Path.cwd(), Snapshot.new()).signature
         }
     else:
-        kinds = [kind for kind, name in registry.offers if name == reference.casefold()]
-        offers = [registry.find(kind, reference) for kind in kinds]
+        kinds = [kind for kind, name in registry.plugins if name == reference.casefold()]
+        plugins = [registry.find(kind, reference) for kind in kinds]
         signatures = {
-            f"{offer.name} ({offer.kind})": signature_of(offer.factory) for offer in offers
+            f"{found.name} ({found.kind})": signature_of(found.factory) for found in plugins
         }
     if not signatures:
-        names = [rivals[0].name for rivals in registry.offers.values()]
+        names = [rivals[0].name for rivals in registry.plugins.values()]
         raise InputError(f'unknown plugin "{reference}"; {suggestion(reference, names)}')
     for title, signature in signatures.items():
         click.echo(f"{title}: {signature.summary}".removesuffix(": "))

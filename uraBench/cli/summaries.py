@@ -1,11 +1,8 @@
 """What the commands that simulate print when they end."""
 
-import os
-import sys
-import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
-from typing import IO, TYPE_CHECKING
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -13,53 +10,65 @@ from uraBench.cli.console import complain
 from uraBench.wording import command_line, count, rough_time
 
 if TYPE_CHECKING:
-    from uraBench.conformance.verdicts import Verdict
-    from uraBench.results.tables import Results
-    from uraBench.running.rehearsal import Rehearsal
+    from uraBench.report.results import Results
     from uraBench.running.tuning import Tuning
 
 _SHOWN_LINES = 5
 
 
 def show_results(results: "Results") -> None:
-    from uraBench.report.finding import alerts, finding
     from uraBench.report.provenance import failures_by_scheme
+    from uraBench.report.summary import alerts, summary
 
     for message, _, command in failures_by_scheme(results):
         complain("error", f"{message}\n  replay: {command}")
     for alert in alerts(results):
         complain("warning", alert)
-    click.echo(finding(results))
+    click.echo(summary(results))
     click.echo(f"Report: {click.format_filename(results.folder / 'report.html')}")
 
 
-def show_rehearsal(rehearsal: "Rehearsal") -> None:
+def show_dry_run(
+    scenario: str,
+    out: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    overrides: Iterable[str],
+    fresh: bool,
+) -> None:
     from uraBench.cli.listing import print_table
+    from uraBench.planning import make_plan
+    from uraBench.running.dry_run import dry_run
+    from uraBench.running.run import folder_of
+    from uraBench.running.session import WorkerSettings
 
-    shares, unit = rehearsal.shares, "searches" if rehearsal.is_search else "points"
-    rows = ([name, f"{s.points:,}", f"{s.stored:,}", f"{s.to_do:,}"] for name, s in shares.items())
-    print_table(["scheme", unit, "frames stored", "frames to do"], rows)
-    for name, share in shares.items():
-        if share.problem:
-            complain("warning", f"“{name}” at some {unit}: {share.problem}")
-    points, stored, to_do = (
-        sum(getattr(share, column) for share in shares.values())
-        for column in ("points", "stored", "to_do")
+    plan = make_plan(scenario, overrides)
+    found = dry_run(plan, folder_of(plan, out), WorkerSettings(workers, scheduler), fresh)
+    schemes, (one, unit) = (
+        found.schemes,
+        ("search", "searches") if found.is_search else ("point", "points"),
     )
-    text = f"{points:,} {unit if points != 1 else unit[:-2] if rehearsal.is_search else 'point'}"
-    text += f", {count(stored, 'frame')} stored, "
-    text += f"{'roughly ' * rehearsal.is_open_ended}{to_do:,} to simulate"
-    if to_do and rehearsal.seconds is not None:
-        text += f": about {rough_time(rehearsal.seconds)} on {count(rehearsal.workers, 'worker')}"
+    rows = ([name, f"{s.points:,}", f"{s.stored:,}", f"{s.to_do:,}"] for name, s in schemes.items())
+    print_table(["scheme", unit, "frames stored", "frames to do"], rows)
+    for name in (name for name in schemes if schemes[name].error):
+        complain("warning", f"“{name}” at some {unit}: {schemes[name].error}")
+    points, stored, to_do = map(
+        sum, zip(*((s.points, s.stored, s.to_do) for s in schemes.values()), strict=True)
+    )
+    text = f"{points:,} {one if points == 1 else unit}, {count(stored, 'frame')} stored, "
+    text += f"{'roughly ' * found.is_open_ended}{to_do:,} to simulate"
+    if to_do and found.seconds is not None:
+        text += f": about {rough_time(found.seconds)} on {count(found.workers, 'worker')}"
     click.echo(f"{text}. Nothing was written.")
 
 
 def show_tuning(tuning: "Tuning") -> None:
     from uraBench.cli.listing import print_table
-    from uraBench.report.numbers import place
+    from uraBench.report.numbers import condition_text
 
     rows = (
-        [place(condition), name or "every variant failed"] for condition, name in tuning.winners
+        [condition_text(condition), name or "every variant failed"]
+        for condition, name in tuning.winners
     )
     print_table(["condition", "winner"], rows)
     grid = f", of the full grid's {tuning.grid_frames:,}" if tuning.grid_frames else ""
@@ -67,40 +76,19 @@ def show_tuning(tuning: "Tuning") -> None:
     click.echo(f"Next: {command_line(['urabench', 'run', tuning.file.as_posix()])}")
 
 
-def show_verdicts(verdicts: Iterable["Verdict"]) -> bool:
-    """Whether all passed. What plugins print meanwhile is held back, so as not to bury them."""
-    failed, scheme, waiting = 0, None, iter(verdicts)
-    with tempfile.TemporaryFile("a+", encoding="utf-8", errors="replace") as printed:
-        while True:
-            with _diverted(printed):
-                verdict = next(waiting, None)
-            if verdict is None:
-                break
-            if verdict.scheme != scheme:
-                click.echo(scheme := verdict.scheme)
-            failed += verdict.status == "failed"
-            status = f"{verdict.status:7}".replace("failed ", click.style("FAILED ", fg="red"))
-            click.echo(f"  {status} {verdict.check}{verdict.advice and ': '}{verdict.advice}")
-        printed.seek(0)
-        if lines := printed.readlines():
-            first = "".join(f"  {line[:200].rstrip()}\n" for line in lines[:_SHOWN_LINES])
-            click.echo(f"Plugins printed {count(len(lines), 'line')}:\n{first}", nl=False, err=True)
+def show_checks(scenario: str, overrides: Iterable[str]) -> bool:
+    """Whether all passed. What plugins print is held back, so as not to bury the results."""
+    from uraBench.running.check import scenario_verdicts
+
+    printed, scheme = bytearray(), None
+    for verdict in (verdicts := scenario_verdicts(scenario, overrides, printed.extend)):
+        if verdict.scheme != scheme:
+            click.echo(scheme := verdict.scheme)
+        status = f"{verdict.status:7}".replace("failed ", click.style("FAILED ", fg="red"))
+        click.echo(f"  {status} {verdict.check}{verdict.advice and ': '}{verdict.advice}")
+    if lines := printed.decode(errors="replace").splitlines():
+        first = "".join(f"  {line[:200].rstrip()}\n" for line in lines[:_SHOWN_LINES])
+        click.echo(f"Plugins printed {count(len(lines), 'line')}:\n{first}", nl=False, err=True)
+    failed = sum(verdict.status == "failed" for verdict in verdicts)
     click.echo(f"{count(failed, 'check')} failed." if failed else "All checks passed.")
     return not failed
-
-
-@contextmanager
-def _diverted(file: IO[str]) -> Iterator[None]:
-    """Also below Python, for compiled code and other programs."""
-    sys.stdout.flush()
-    saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
-    try:
-        for descriptor in saved:
-            os.dup2(file.fileno(), descriptor)
-        with redirect_stdout(file), redirect_stderr(file):
-            yield
-    finally:
-        file.flush()
-        for descriptor, copy in saved.items():
-            os.dup2(copy, descriptor)
-            os.close(copy)

@@ -1,1 +1,1 @@
-"""Finding plugin factories, checking their options and fingerprinting their code."""
+"""Finding plugin factories, checking their options and naming their code."""

@@ -12,14 +12,14 @@ from typing import Any
 
 from uraBench import hooks
 from uraBench.errors import InputError, summarise
-from uraBench.freezing.namespace import ALIAS, Namespace
-from uraBench.freezing.territory import Territory, shipped_packages
 from uraBench.hooks import Factory
-from uraBench.loading.objects import Portrait, pack, unpack
-from uraBench.loading.registry import Kind, Offer, Registry, offers_of
+from uraBench.loading.objects import ObjectHash, pack, unpack
+from uraBench.loading.registry import Kind, Registration, Registry, registrations_of
 from uraBench.matlab.factory import MatlabFactory
 from uraBench.matlab.program import find_program
 from uraBench.scenario.textfile import find_file
+from uraBench.snapshot.imports import ALIAS, ImportScope
+from uraBench.snapshot.roots import PluginRoot, shipped_packages
 from uraBench.wording import suggestion
 
 
@@ -27,27 +27,27 @@ from uraBench.wording import suggestion
 class Address:
     """
     Attributes:
-        module: An importable name, or the name of a file in `root`.
+        module: An importable name, or the name of a file in `folder`.
         attribute: The factory's name in the module, or the name that its hook gives it.
-        root: The folder that holds code which is not installed.
+        folder: The one that holds code which is not installed.
         entry_point: The entry point's value, for a plugin offered through a hook.
         packages: Top-level packages that were installed together with the plugin.
-        packed: A factory that was given as an object, with `portrait` as its digest.
+        packed: A factory that was given as an object, with `object_hash` as its digest.
     """
 
     kind: Kind
     module: str
     attribute: str
-    root: str | None = None
+    folder: str | None = None
     entry_point: str | None = None
     packages: frozenset[str] = frozenset()
     packed: bytes = field(default=b"", repr=False)
-    portrait: str = ""
+    object_hash: str = ""
 
     @property
     def file(self) -> str | None:
-        is_file = self.root and self.module.casefold().endswith((".py", ".m"))
-        return str(Path(self.root or "", self.module)) if is_file else None
+        is_file = self.folder and self.module.casefold().endswith((".py", ".m"))
+        return str(Path(self.folder or "", self.module)) if is_file else None
 
     @property
     def is_matlab(self) -> bool:
@@ -57,24 +57,20 @@ class Address:
     def is_shipped(self) -> bool:
         return bool(self.entry_point) and self.module in shipped_packages()
 
-    @property
-    def territory(self) -> Territory:
-        return Territory(self.root, self.packages)
-
-    def load(self, space: Namespace, to_call: bool = True) -> Factory:
-        """Import the factory. `space` must be current."""
+    def load(self, scope: ImportScope, to_call: bool = True) -> Factory:
+        """Import the factory. `scope` must be active."""
         if self.is_matlab:
             if to_call:  # A machine that only hands out the work needs no engine.
                 find_program()
-            return MatlabFactory(Path(self.root or "", self.module), space)
+            return MatlabFactory(Path(self.file or ""), scope)
         try:
             if self.packed:
                 return unpack(self.packed)
             if self.entry_point:
-                offers = offers_of(EntryPoint("", self.entry_point, hooks.PROJECT))
+                offers = registrations_of(EntryPoint("", self.entry_point, hooks.PROJECT))
                 return {(o.kind, o.name): o.factory for o in offers}[self.kind, self.attribute]
             invalidate_caches()
-            module = self._import(space)
+            module = self._import(scope)
         except (Exception, SystemExit) as error:
             raise InputError(f"cannot import {self.module}: {summarise(error)}") from None
         factory: Any = module
@@ -88,14 +84,16 @@ class Address:
             )
         return factory
 
-    def _import(self, space: Namespace) -> ModuleType:
+    def _import(self, scope: ImportScope) -> ModuleType:
         if self.file is None:
-            return import_module(space.name_for(self.module) if self.root else self.module)
+            return import_module(scope.name_for(self.module) if self.folder else self.module)
         # Under its real name, so that pools and helpers find it, unless a library has that name.
         stem = Path(self.file).stem.replace(".", "_")
-        elsewhere = PathFinder.find_spec(stem, [entry for entry in sys.path if entry != self.root])
-        is_library = elsewhere and elsewhere.origin and not space.is_own(elsewhere.origin)
-        name = ALIAS + stem if is_library else space.name_for(stem)
+        elsewhere = PathFinder.find_spec(
+            stem, [entry for entry in sys.path if entry != self.folder]
+        )
+        is_library = elsewhere and elsewhere.origin and not scope.root.owns(elsewhere.origin)
+        name = ALIAS + stem if is_library else scope.name_for(stem)
         loader = SourceFileLoader(name, self.file)
         spec = spec_from_loader(name, loader)
         assert spec
@@ -140,12 +138,12 @@ def _local_root(top: str, folder: Path) -> str | None:
     return here if not is_installed and PathFinder.find_spec(top, [here]) else None
 
 
-def _registered(offer: Offer) -> Address:
+def _registered(offer: Registration) -> Address:
     module, distribution = offer.entry_point.module, offer.entry_point.dist
     files = (distribution.read_text("RECORD") if distribution else None) or ""
     tops = {line.split(",")[0].split("/")[0].split(".")[0] for line in files.splitlines()}
     packages = {top for top in tops if top.isidentifier()} | {module.partition(".")[0]}
-    own = frozenset(() if module in shipped_packages() else packages - {"__pycache__"})
+    own = frozenset([module] if module in shipped_packages() else packages - {"__pycache__"})
     return Address(offer.kind, module, offer.name, None, offer.entry_point.value, own)
 
 
@@ -159,14 +157,14 @@ def _in_file(kind: Kind, path: Path, attribute: str) -> Address:
 
 
 def _of_object(kind: Kind, factory: Factory, registry: Registry) -> Address:
-    for offers in registry.offers.values():
+    for offers in registry.plugins.values():
         if offers[0].factory is factory and offers[0].kind == kind:
             return _registered(offers[0])
     function = getattr(factory, "func", factory)
     file = getattr(sys.modules.get(getattr(function, "__module__", "")), "__file__", None)
-    root = Path(file).resolve().parent if file and Territory().owner(file) == "own" else Path.cwd()
+    root = Path(file).resolve().parent if file and PluginRoot().owns(file) else Path.cwd()
     while (root / "__init__.py").is_file():
         root = root.parent
     name = getattr(function, "__name__", type(function).__name__)
-    digest = Portrait(factory).digest
-    return Address(kind, name, name, str(root), packed=pack(factory), portrait=digest)
+    digest = ObjectHash(factory).digest
+    return Address(kind, name, name, str(root), packed=pack(factory), object_hash=digest)

@@ -1,4 +1,4 @@
-"""Calling factories, each in a namespace of its own, and checking what they return."""
+"""Calling factories, and checking what they return."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,119 +8,94 @@ from typing import Any
 
 from uraBench.contract import Channel, Fact, Link, Scheme
 from uraBench.errors import ContractError, NotServedError, is_refusal
-from uraBench.freezing.freezer import Freezer
-from uraBench.freezing.namespace import Namespace, switch_to
-from uraBench.loading.fingerprint import digest
 from uraBench.loading.objects import unpack
 from uraBench.loading.options import signature_of
 from uraBench.loading.plugin import Plugin
 from uraBench.loading.setup import Setup
 from uraBench.seeding import seed_global_generators
+from uraBench.snapshot.files import Snapshot
+from uraBench.snapshot.imports import ImportScope, activate
 
 
 @dataclass(frozen=True)
-class _InNamespace:
-    """An encoder, channel or decoder whose methods find the modules that they were built with."""
+class Scoped:
+    """An encoder, channel, decoder or bound whose methods find the modules of their own plugin."""
 
     part: Any
-    space: Namespace
+    scope: ImportScope
 
     def __getattr__(self, name: str) -> Any:
-        switch_to(self.space)
+        activate(self.scope)
         return getattr(self.part, name)
 
 
 class Builder:
-    """A namespace stays current after a call. Use `uraBench.freezing.namespace.restored`."""
+    """A plugin's scope stays active after a call. `activate(None)` ends it."""
 
-    def __init__(
-        self,
-        freezer: Freezer,
-        caches: Path | None = None,
-        watch: Callable[[Namespace, Setup, str], None] | None = None,
-    ) -> None:
-        """`watch` is shown each new namespace, with its setup and role."""
-        self._freezer, self._caches, self._watch = freezer, caches, watch
+    def __init__(self, snapshot: Snapshot, prepare: Callable[[Plugin], None] | None = None) -> None:
+        """`prepare` is called before each plugin is imported."""
+        self._snapshot, self._prepare = snapshot, prepare
 
     def channel(self, setup: Setup) -> Channel:
-        channel, space = self._call(setup, "channel")
+        channel = self.call(setup.plugins["channel"], setup.link)
         if not hasattr(channel, "transmit"):
-            raise ContractError(f"the channel factory returned {_kind(channel)}, with no transmit")
-        return self._kept_in(space, setup.channel, channel)
+            raise ContractError(
+                f"the channel factory returned {_kind(channel.part)}, with no transmit"
+            )
+        return _in_scope(channel.part, channel, setup.plugins["channel"])
 
     def scheme(self, setup: Setup) -> Scheme:
-        scheme = self._scheme(setup)
-        if setup.decoder is None:
-            return scheme
-        # Not the encoder that transmits, so that it cannot tell the decoder what was sent.
-        built, space = self._call(setup, "decoder", lambda: self._scheme(setup).encoder)
-        decoder = built.decoder if isinstance(built, Scheme) else built
-        checked_scheme(replace(scheme, decoder=decoder))
-        return replace(scheme, decoder=self._kept_in(space, setup.decoder, decoder))
-
-    def plain(self, plugin: Plugin, link: Link) -> tuple[Any, Namespace]:
-        """What a factory returns, such as a bound."""
-        return self._build(plugin, link, Namespace(self._freezer, plugin.address.territory))
-
-    def _scheme(self, setup: Setup) -> Scheme:
-        scheme, space = self._call(setup, "scheme")
-        checked_scheme(scheme)
-        encoder, decoder = (
-            self._kept_in(space, setup.scheme, part) for part in (scheme.encoder, scheme.decoder)
-        )
+        built = self.call(plugin := setup.plugins["scheme"], setup.link)
+        scheme = checked_scheme(built.part)
+        encoder, decoder = (_in_scope(p, built, plugin) for p in (scheme.encoder, scheme.decoder))
+        if own := setup.plugins.get("decoder"):
+            built = self.call(
+                own, setup.link, lambda: _spare_encoder(self.call(plugin, setup.link))
+            )
+            decoder = built.part.decoder if isinstance(built.part, Scheme) else built.part
+            decoder = _in_scope(
+                checked_scheme(replace(scheme, decoder=decoder)).decoder, built, own
+            )
         return replace(scheme, encoder=encoder, decoder=decoder)
 
-    def _call(
-        self, setup: Setup, role: str, encoder: Callable[[], Any] | None = None
-    ) -> tuple[Any, Namespace]:
-        plugin = setup.plugins[role]
-        # Kernels may have compiled the options and the link into themselves, through globals.
-        cache = self._caches and self._caches / digest([setup.name, role])
-        space = Namespace(self._freezer, plugin.address.territory, cache)
-        if self._watch and not plugin.address.is_shipped:
-            self._watch(space, setup, role)
-        return self._build(plugin, setup.link, space, encoder)
-
-    @staticmethod
-    def _build(
-        plugin: Plugin, link: Link, space: Namespace, encoder: Callable[[], Any] | None = None
-    ) -> tuple[Any, Namespace]:
-        switch_to(space)
+    def call(self, plugin: Plugin, link: Link, encoder: Callable[[], Any] | None = None) -> Scoped:
+        """What the factory returns. `encoder` makes the one that a decoder's factory may take."""
+        activate(scope := ImportScope(self._snapshot, plugin.root))
+        if self._prepare:
+            self._prepare(plugin)
         seed_global_generators("import")
-        factory = plugin.address.load(space)
-        signature = signature_of(factory, plugin.as_decoder)
+        factory = plugin.address.load(scope)
+        signature = signature_of(factory, as_decoder=encoder is not None)
         options = signature.convert(unpack(plugin.given), Path(plugin.folder))
         if encoder and signature.takes_encoder:
-            options["encoder"] = _borrowed(encoder())
-            switch_to(space)
+            options["encoder"] = encoder()
+            activate(scope)
         seed_global_generators("factory")
         try:
-            return factory(link, **options), space
+            return Scoped(factory(link, **options), scope)
         except ValueError as error:
             if not is_refusal(error):
                 raise
             what = "channel" if plugin.address.kind == "channel" else "plugin"
             raise NotServedError(f"the {what} {plugin.reference} refuses: {error}") from None
 
-    @staticmethod
-    def _kept_in(space: Namespace, plugin: Plugin, part: Any) -> Any:
-        """Shipped code is the same for every build, and so needs no switch."""
-        return part if plugin.address.is_shipped else _InNamespace(part, space)
+
+def _in_scope(part: Any, built: Scoped, plugin: Plugin) -> Any:
+    return part if plugin.is_released else Scoped(part, built.scope)
 
 
-def _borrowed(encoder: Any) -> Any:
-    """The spare encoder itself, as a decoder may look into it, but with its own modules."""
-    if not isinstance(encoder, _InNamespace):
-        return encoder
-    part, home, encode = encoder.part, encoder.space, encoder.part.encode
+def _spare_encoder(built: Scoped) -> Any:
+    """It never sees what is sent. It is not wrapped, as a decoder may look into it."""
+    encoder = checked_scheme(built.part).encoder
+    encode = encoder.encode
 
-    def encode_at_home(messages: Any) -> Any:
-        with home.entered():
+    def encode_in_scope(messages: Any) -> Any:
+        with built.scope.entered():
             return encode(messages)
 
     with suppress(AttributeError, TypeError):  # It has slots.
-        object.__setattr__(part, "encode", encode_at_home)
-    return part
+        object.__setattr__(encoder, "encode", encode_in_scope)
+    return encoder
 
 
 def checked_scheme(scheme: Any) -> Scheme:

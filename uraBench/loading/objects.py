@@ -5,16 +5,16 @@ import hashlib
 import io
 import pickle
 import sys
-from functools import cache
+from functools import cache, partial
 from importlib.machinery import PathFinder
 from pathlib import Path, PurePath
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from uraBench.errors import InputError, summarise
-from uraBench.freezing.territory import Territory
+from uraBench.snapshot.roots import PluginRoot
 
 # What Python and libraries keep on a class, and what says nothing about its behaviour.
 _INCIDENTAL = frozenset(
@@ -36,6 +36,10 @@ def plain(value: Any) -> Any:
 
 def is_data(value: Any) -> bool:
     """It is all that its JSON says."""
+    if isinstance(value, dict | list | tuple | set) and (
+        getattr(value, "__dict__", None) or getattr(value, "default_factory", None)
+    ):
+        return False
     if isinstance(value, dict):
         return all(isinstance(key, str) and is_data(item) for key, item in value.items())
     if isinstance(value, list | tuple | set | frozenset):
@@ -53,7 +57,7 @@ def pack(value: Any) -> bytes:
         return pickle.dumps(_portable(value), 4)
     import cloudpickle
 
-    modules = set(Portrait(value).modules) - {"__main__"}
+    modules = set(ObjectHash(value).modules) - {"__main__"}
     modules -= cloudpickle.list_registry_pickle_by_value()
     for name in modules:
         cloudpickle.register_pickle_by_value(sys.modules[name])
@@ -89,7 +93,7 @@ def _portable(value: Any) -> Any:
     return _PathByName(value.as_posix()) if isinstance(value, PurePath) else value
 
 
-class Portrait:
+class ObjectHash:
     """A digest of an object's state and code that is the same in every process.
 
     A pickle is not: it holds line numbers, the order of sets, and the number of a notebook's cell.
@@ -139,10 +143,14 @@ class Portrait:
             return value.__name__, self._of(value.__bases__), self._of(members)
         if isinstance(value, property):
             return self._of((value.fget, value.fset))
-        for wrapped in ("py_func", "__wrapped__", "func"):  # numba, caches, static methods.
-            if isinstance(inner := getattr(value, wrapped, None), FunctionType):
-                extras = [getattr(value, name, None) for name in ("args", "keywords")]
-                return type(value).__name__, self._of(inner), self._of(extras)
+        # These wrappers hold only caches and locks besides. Other objects count by all their state.
+        home = type(value).__module__.partition(".")[0]
+        if home in ("builtins", "functools", "numba") and type(value) is not MethodType:
+            for wrapped in ("py_func", "__wrapped__", "func"):
+                if isinstance(inner := getattr(value, wrapped, None), FunctionType):
+                    extras = [getattr(value, name, None) for name in ("args", "keywords")]
+                    extras += [vars(value)] if type(value) is partial and vars(value) else []
+                    return type(value).__name__, self._of(inner), self._of(extras)
         return self._pickled(value)
 
     def _pickled(self, value: Any) -> Any:
@@ -191,7 +199,7 @@ class Portrait:
 def _can_be_imported(module: str) -> bool:
     top = module.partition(".")[0]
     file = getattr(sys.modules.get(top), "__file__", None)
-    if top in sys.stdlib_module_names or (file and Territory().owner(file) != "own"):
+    if top in sys.stdlib_module_names or (file and not PluginRoot().owns(file)):
         return top != "__main__"
     return top != "__main__" and _is_on_path(top, tuple(sys.path))
 

@@ -11,16 +11,16 @@ from typing import Any
 from pydantic_core import to_jsonable_python
 
 from uraBench.errors import InputError
-from uraBench.freezing.freezer import Freezer
-from uraBench.freezing.namespace import Namespace, absolute
-from uraBench.freezing.territory import shipped_folders
-from uraBench.loading import first_release
 from uraBench.loading.address import Address
-from uraBench.loading.fingerprint import digest, file_digest, imports_of
-from uraBench.loading.objects import Portrait, is_data, pack
-from uraBench.loading.options import REQUIRED, Signature, leaves, signature_of
-from uraBench.matlab.reach import tree_record
+from uraBench.loading.digests import digest, file_digest
+from uraBench.loading.modules import modules_of
+from uraBench.loading.objects import ObjectHash, is_data, pack
+from uraBench.loading.options import REQUIRED, leaves, signature_of
+from uraBench.loading.released import edited_packages
 from uraBench.scenario.values import MAX_SCHEMES
+from uraBench.snapshot.files import Snapshot, absolute
+from uraBench.snapshot.imports import inspecting
+from uraBench.snapshot.roots import PluginRoot, code_below, folders_of
 
 _MAX_SHOWN = 200  # Entries of an array.
 
@@ -34,19 +34,21 @@ class Plugin:
         given: Options as the scenario spells them, packed.
         options: All options, defaults included, as JSON.
         identity: What its results are known to depend on; not names, paths, or defaults spelt out.
-        first_identity: The identity that store format 1 gave the same plugin.
+        modules: Those that its code imports: name -> digest, or None if it is not its own.
         files: Those that `identity` covers.
+        is_released: It ships with uraBench, and is exactly as released.
     """
 
     reference: str
     address: Address
+    root: PluginRoot
     folder: str
     given: bytes = field(repr=False)
     options: Mapping[str, Any]
     identity: Mapping[str, Any]
-    first_identity: Mapping[str, Any]
+    modules: Mapping[str, str | None]
     files: tuple[str, ...]
-    as_decoder: bool
+    is_released: bool
 
 
 class LoadedCode:
@@ -57,28 +59,30 @@ class LoadedCode:
         reference: str,
         address: Address,
         folder: Path,
-        freezer: Freezer,
+        snapshot: Snapshot,
         as_decoder: bool = False,
     ) -> None:
         self.reference = address.attribute if address.entry_point or address.packed else reference
-        self.address, self.folder, self.as_decoder = address, folder, as_decoder
-        self._freezer = freezer
-        freezer.keep_sources([*address.territory.folders(), *shipped_folders()])
-        space = Namespace(freezer, address.territory)
-        with space.entered():
-            self.factory = address.load(space, to_call=False)
-            self.signature: Signature = signature_of(self.factory, as_decoder)
-            imports = imports_of(address, space)
-        self._files = list(imports.own.values())
-        if address.is_matlab:  # For workers that cannot list its folder.
-            self._files.append(str(tree_record(Path(address.root or ""))))
-        modules = {name: self._digest(path) for name, path in imports.own.items()}
-        self._code = address.portrait or digest(modules)
-        self._first_code = digest(modules | first_release.modules(imports.shipped))
-        if address.is_shipped:
-            revision = getattr(sys.modules[address.module], "REVISIONS", {}).get(address.attribute)
-            self._code = f"revision {revision or 1}"
-            self._first_code = self._first_code if revision in (1, None) else self._code
+        self.address, self.folder, self._snapshot = address, folder, snapshot
+        self._root = root = PluginRoot(address.folder, address.packages, edited_packages(snapshot))
+        self._is_released = address.is_shipped and address.module not in root.edited
+        for home in [address.folder] if address.folder else folders_of(*address.packages):
+            code_below(Path(home), snapshot)
+        with inspecting(snapshot, root) as scope:
+            self.signature = signature_of(address.load(scope, to_call=False), as_decoder)
+            files = modules_of(address, scope)
+        self._files = [file for file in files.values() if file]
+        self._modules = {n: f and file_digest(f, snapshot.read(f)) for n, f in files.items()}
+        self._code = address.object_hash or digest({n: d for n, d in self._modules.items() if d})
+        if self._is_released:
+            revisions = getattr(sys.modules[address.module], "REVISIONS", {})
+            self._code = f"revision {revisions.get(address.attribute, 1)}"
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        return {
+            n: o.default for n, o in self.signature.options.items() if o.default is not REQUIRED
+        }
 
     def swept(self, given: Mapping[str, Any], name: str = "") -> dict[str, list[Any]]:
         """The values of each option that is swept. Raises InputError with every mistake."""
@@ -123,36 +127,31 @@ class LoadedCode:
             has_paths = any(isinstance(leaf, Path) for leaf in leaves(value))
             shown[name] = as_json(given[name] if has_paths else value)
             if not is_data(given[name]):
-                identifying[name] = Portrait(given[name]).digest
+                identifying[name] = ObjectHash(given[name]).digest
             elif name not in defaults or digest(shown[name]) != digest(defaults[name]):
                 identifying[name] = shown[name]
-        first = dict(identifying)
         for name, option in options.items():
             value = values.get(name, option.default)
-            if option.is_input_file and (paths := self._paths(value)):
-                contents = [digest(self._freezer.read(path)) for path in paths]
-                identifying[name] = contents
-                first |= {name: contents[0]} if isinstance(values.get(name), Path) else {}
+            paths = [absolute(str(leaf)) for leaf in leaves(value) if isinstance(leaf, Path)]
+            if option.is_input_file and paths:
+                identifying[name] = [digest(self._snapshot.read(path)) for path in paths]
                 files += paths
-        factory = {"factory": self.address.attribute}
         return Plugin(
             reference=self.reference,
             address=self.address,
+            root=self._root,
             folder=str(self.folder),
             given=pack(dict(given)),
             options=defaults | shown,
-            identity=factory | {"code": self._code, "options": identifying},
-            first_identity=factory | {"code": self._first_code, "options": first},
+            identity={
+                "factory": self.address.attribute,
+                "code": self._code,
+                "options": identifying,
+            },
+            modules=self._modules,
             files=tuple(files),
-            as_decoder=self.as_decoder,
+            is_released=self._is_released,
         )
-
-    def _digest(self, path: str) -> str:
-        return file_digest(path, self._freezer.read(path))
-
-    @staticmethod
-    def _paths(value: Any) -> list[str]:
-        return [absolute(str(leaf)) for leaf in leaves(value) if isinstance(leaf, Path)]
 
 
 def as_json(value: Any) -> Any:

@@ -1,35 +1,33 @@
-"""The MATLAB or Octave process that serves all of a worker's builds."""
+"""The MATLAB or Octave process that holds one build of a .m scheme."""
 
-import ctypes
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
 import weakref
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from uraBench.errors import ContractError
-from uraBench.freezing.freezer import Freezer
-from uraBench.matlab.mirror import Mirror
+from uraBench.machine import decoding_processes
 from uraBench.matlab.overrides import write_overrides
 from uraBench.matlab.program import PATH_VARIABLES, command_for, find_program
-from uraBench.matlab.reach import Reach
 from uraBench.matlab.wire import Wire
+from uraBench.processes import die_with_parent, kill_descendants
+from uraBench.snapshot.files import Snapshot
+from uraBench.snapshot.mirror import Mirror
 
 # As in a worker, so that `replay` rounds alike.
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
-_PR_SET_PDEATHSIG = 1
 _LOOK_SECONDS = 0.1
 _LAST_WORDS = 500
 
-_engines: dict[Path, "Engine"] = {}
+_engines: "weakref.WeakSet[Engine]" = weakref.WeakSet()
 
 
 class MatlabError(ContractError):
@@ -37,23 +35,15 @@ class MatlabError(ContractError):
 
 
 class Engine:
-    """
-    Attributes:
-        home: The folder that the program is installed in.
-        active: The number of the build whose path and variables are in place, and its code.
-        clearings: How often all functions were cleared, to be rid of a build's static state.
-        dropped: Builds that it may let go of.
-    """
+    """`home` is the folder that the program is installed in."""
 
-    def __init__(self, freezer: Freezer) -> None:
+    def __init__(self, snapshot: Snapshot) -> None:
         self.program = find_program()
-        self.active: tuple[int, Reach] | None = None
-        self.clearings = 0
-        self.dropped: list[int] = []
-        # In the freezer's folder, which goes even when the run is killed. The dot keeps its links
+
+        # In the snapshot's folder, which goes even when the run is killed. The dot keeps its links
         # out of the search for code, should a plugin lie above it.
-        folder = Path(tempfile.mkdtemp(prefix=".engine-", dir=freezer.folder)).resolve()
-        self.mirror, self._wire = Mirror(folder, freezer), Wire(folder)
+        folder = Path(tempfile.mkdtemp(prefix=".engine-", dir=snapshot.folder)).resolve()
+        self.mirror, self._wire = Mirror(folder / "m"), Wire(folder)
         write_overrides(folder)
         output = (folder / "printed").open("ab")
         self._printed = (folder / "printed").open("r+b", buffering=0)
@@ -70,7 +60,8 @@ class Engine:
                 stderr=subprocess.STDOUT,
                 cwd=folder,
                 env=variables,
-                preexec_fn=_dying_with_parent(),
+                # Nothing else would end a busy engine when `replay` is killed.
+                preexec_fn=die_with_parent if sys.platform == "linux" else None,
             )
         except OSError as error:
             raise MatlabError(f"cannot start {self.program}: {error.strerror}") from None
@@ -78,9 +69,12 @@ class Engine:
             output.close()
         files = (self._wire, self._printed)
         self.close = weakref.finalize(self, _end, self._process, self._owner, folder, files)
-        self.home = Path(self._reply()[1])
+        _engines.add(self)
+        _, home, pid = self._reply()
+        self.home = Path(home)
+        decoding_processes.add(int(pid.item()))
         # So that no decoder is charged for the loading of the bridge's own functions.
-        self.ask(["rehearse", np.ones(4), np.ones((2, 2), complex), 1, 1], lambda question: [])
+        self.ask(["warm up", np.ones(4), np.ones((2, 2), complex), 1, 1], lambda question: [])
 
     @property
     def is_usable(self) -> bool:
@@ -116,47 +110,23 @@ class Engine:
     def _pass_on_prints(self) -> None:
         """Through `sys.stdout`, so that they go wherever a Python scheme's would."""
         if printed := self._printed.read():
-            text = self.mirror.plain(printed.decode(errors="replace"))
+            text = self.mirror.with_original_paths(printed.decode(errors="replace"))
             self._last_words = (self._last_words + text)[-_LAST_WORDS:]
             with suppress(OSError, ValueError):
                 print(text, end="", flush=True)
 
 
-def engine_for(freezer: Freezer) -> Engine:
-    engine = _engines.get(freezer.folder)
-    if engine is None or not engine.is_usable:
-        engine = _engines[freezer.folder] = Engine(freezer)
-    return engine
-
-
-@contextmanager
-def closing_engine(freezer: Freezer) -> Iterator[None]:
-    """For builds outside a worker. A worker's engine ends with the worker."""
-    try:
-        yield
-    finally:
-        if engine := _engines.pop(freezer.folder, None):
-            engine.close()
-
-
-def _dying_with_parent() -> Callable[[], object] | None:
-    """Nothing else would end a busy engine when `check` or `replay` is killed."""
-    if sys.platform != "linux":
-        return None
-    prctl = ctypes.CDLL(None).prctl
-    return lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
+def close_engines() -> None:
+    """For builds outside a worker. A worker's engines end with the worker."""
+    for engine in list(_engines):
+        engine.close()
 
 
 def _end(process: subprocess.Popen[bytes], owner: int, folder: Path, files: Sequence[Any]) -> None:
-    import psutil
-
     if os.getpid() != owner:
         return
     if process.poll() is None:
-        with suppress(psutil.Error):  # MATLAB's command is a launcher.
-            for child in psutil.Process(process.pid).children(recursive=True):
-                with suppress(psutil.Error):
-                    child.kill()
+        kill_descendants(process.pid)  # MATLAB's command is a launcher.
         process.kill()
         process.wait()
     for file in files:

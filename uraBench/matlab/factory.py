@@ -11,10 +11,10 @@ from pydantic import FilePath
 
 from uraBench.contract import Link, Scheme
 from uraBench.errors import InputError
-from uraBench.freezing.namespace import Namespace
-from uraBench.matlab.build import Build
+from uraBench.matlab.scheme import MatlabScheme
 from uraBench.matlab.source import code_of, help_of
 from uraBench.matlab.values import NAME
+from uraBench.snapshot.imports import ImportScope
 from uraBench.wording import suggestion
 
 _TYPES = {"float": float, "int": int, "bool": bool, "str": str, "list": list, "FilePath": FilePath}
@@ -22,10 +22,10 @@ _OPTION = re.compile(rf"({NAME.pattern}): *(\w+)[.,;]?(?:\s+(.*))?")
 
 
 class MatlabFactory:
-    def __init__(self, file: Path, space: Namespace) -> None:
+    def __init__(self, file: Path, scope: ImportScope) -> None:
         """Starts no engine. Raises InputError if the file is no factory."""
-        self._file, self._space = file, space
-        content = space.freezer.read(str(file))
+        self._file, self._scope = file, scope
+        content = scope.snapshot.read(str(file))
         if not NAME.fullmatch(file.stem) or file.suffix != ".m":
             raise InputError(
                 f"{file.name} cannot name a function; use a letter, then letters, digits or _, "
@@ -50,8 +50,8 @@ class MatlabFactory:
         self.__doc__, self.__signature__ = summary, Signature(parameters)
 
     def __call__(self, link: Link, /, **options: Any) -> Scheme:
-        build = Build(self._file, self._space, link, options)
-        return Scheme(build, build, **build.declared)
+        scheme = MatlabScheme(self._file, self._scope, link, options)
+        return Scheme(scheme, scheme, **scheme.declared)
 
     def _options(self, lines: list[str]) -> list[list[str]]:
         """The name, type and meaning of each, up to an empty line."""

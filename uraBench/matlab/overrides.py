@@ -11,8 +11,9 @@ _PASS_ON = _LOCATE + _CALL
 _IN_CALLER = (
     _LOCATE + "[varargout{{1:nargout}}] = evalin('caller', urabench_statement('{name}', given));"
 )
-# MATLAB's own addpath is no built-in, and so out of reach once it is hidden.
+# MATLAB's own addpath and rmpath are no built-ins, and so out of reach once they are hidden.
 _ADD_PATH = _LOCATE + "[varargout{{1:nargout}}] = urabench_addpath(given{{:}});"
+_REMOVE_PATH = _LOCATE + "urabench_rmpath(given{{:}});"
 _NO_USER = "error('urabench:unattended', '{name} waits for a person, and there is none in a run');"
 _NO_KEY = "if nargin > 0, [varargout{{1:nargout}}] = builtin('pause', varargin{{:}}); end"
 _NO_EXIT = "error('urabench:exit', '{name} would end the engine; return, or call error');"
@@ -22,13 +23,14 @@ _BODIES = {
     **dict.fromkeys(("fopen", "cd"), _PASS_ON),
     **dict.fromkeys(("load", "save"), _IN_CALLER),
     "addpath": _ADD_PATH,
+    "rmpath": _REMOVE_PATH,
     **dict.fromkeys(("input", "keyboard"), _NO_USER),
     "pause": _NO_KEY,
     **dict.fromkeys(("exit", "quit"), _NO_EXIT),
     **dict.fromkeys(("dbstop", "restoredefaultpath"), _NOTHING),
 }
 # MATLAB lacks these, or has them call the ones above.
-_OCTAVE_BODIES = dict.fromkeys(("dlmread", "chdir", "rmpath"), _PASS_ON) | {
+_OCTAVE_BODIES = dict.fromkeys(("dlmread", "chdir"), _PASS_ON) | {
     "source": _IN_CALLER,
     "kbhit": _NO_USER,
 }

@@ -7,17 +7,17 @@ from typing import Any
 
 from uraBench.condition import EBN0, LINK_SIZES, USERS, Condition, Value
 from uraBench.contract import Link
-from uraBench.freezing.freezer import Freezer
 from uraBench.loading.plugin import LoadedCode, Plugin
 from uraBench.loading.setup import Setup
-from uraBench.outcome import Place
+from uraBench.outcome import Point
+from uraBench.scenario.conditional import ConditionalOptions
 from uraBench.scenario.model import Scenario
 from uraBench.scenario.published import PublishedPoint
-from uraBench.scenario.rules import Rule
+from uraBench.snapshot.files import Snapshot
 
 
 @dataclass
-class Entry:
+class PlannedScheme:
     """One scheme of the comparison, with one value of each swept option.
 
     Attributes:
@@ -31,7 +31,7 @@ class Entry:
     given: Mapping[str, Any]
     decoder_code: LoadedCode | None = None
     decoder_given: Mapping[str, Any] = field(default_factory=dict)
-    rules: Sequence[Rule] = ()
+    rules: Sequence[ConditionalOptions] = ()
     _plugins: dict[tuple[bool, ...], tuple[Plugin, Plugin | None]] = field(default_factory=dict)
 
     def plugins(self, settings: Mapping[str, Any]) -> tuple[Plugin, Plugin | None]:
@@ -76,7 +76,7 @@ class ChannelSweep:
 
 @dataclass
 class Plan:
-    """`entries` and `bounds` are by name, in the scenario's order.
+    """`schemes` and `bounds` are by name, in the scenario's order.
 
     Attributes:
         source: What messages call the scenario.
@@ -85,9 +85,9 @@ class Plan:
 
     source: str
     scenario: Scenario
-    freezer: Freezer
+    snapshot: Snapshot
     channel: ChannelSweep
-    entries: dict[str, Entry]
+    schemes: dict[str, PlannedScheme]
     bounds: dict[str, Plugin]
     published: list[PublishedPoint]
     notes: list[str]
@@ -122,14 +122,15 @@ class Plan:
         sizes = {key: getattr(self.scenario.link, key) for key in LINK_SIZES}
         return {**self.channel.plugin(condition).options, **sizes, **condition}
 
-    def setup(self, place: Place) -> Setup:
+    def setup(self, point: Point) -> Setup:
         """Raises InputError where no rule gives an option that has no default."""
-        scenario, condition = self.scenario, place.condition
+        scenario, condition = self.scenario, point.condition
         link, channel = self.link(condition), self.channel.plugin(condition)
-        scheme, decoder = self.entries[place.scheme].plugins(self.settings(condition))
+        scheme, decoder = self.schemes[point.scheme].plugins(self.settings(condition))
         if (key := (link, channel, scheme, decoder)) not in self._setups:
             known_users, poisson = scenario.link.known_users, scenario.sweep.activity == "poisson"
-            self._setups[key] = Setup(
-                link, known_users, scenario.seed, channel, scheme, decoder, poisson
+            plugins = {"channel": channel, "scheme": scheme} | (
+                {"decoder": decoder} if decoder else {}
             )
+            self._setups[key] = Setup(link, known_users, scenario.seed, poisson, plugins)
         return self._setups[key]

@@ -12,22 +12,28 @@ from pydantic import ValidationError
 
 from uraBench.condition import CASE, EBN0, LINK_SIZES, USERS
 from uraBench.errors import InputError
-from uraBench.freezing.freezer import Freezer
 from uraBench.loading.address import address_of
 from uraBench.loading.objects import plain
 from uraBench.loading.plugin import LoadedCode, Plugin
 from uraBench.loading.registry import Kind, discover
-from uraBench.planning.plan import ChannelSweep, Entry, Plan
-from uraBench.planning.sweeps import by_cell, channel_cases, require_single_values, variant_name
+from uraBench.planning.plan import ChannelSweep, Plan, PlannedScheme
+from uraBench.planning.sweeps import (
+    by_cell,
+    channel_cases,
+    filled_name,
+    require_single_values,
+    variant_name,
+)
 from uraBench.results.columns import channel_column
 from uraBench.scenario import model, values
+from uraBench.scenario.conditional import ConditionalOptions, parse_when
 from uraBench.scenario.conflicts import conflicts, repeated
 from uraBench.scenario.document import Document, apply_override, read_document
 from uraBench.scenario.model import Scenario
 from uraBench.scenario.problems import scenario_problems
 from uraBench.scenario.published import read_published
-from uraBench.scenario.rules import Rule, parse_rule
 from uraBench.scenario.textfile import find_file
+from uraBench.snapshot.files import Snapshot
 from uraBench.wording import suggestion
 
 ScenarioSource = Scenario | Mapping[str, Any] | str | PathLike[str]
@@ -79,7 +85,7 @@ class _Planner:
         self.folder = folder
         self.problems: list[str] = []
         self.notes: list[str] = []
-        self.freezer = Freezer.new()
+        self.snapshot = Snapshot.new()
         self.registry = discover()
         self.loaded: dict[tuple[Kind, Any, bool], LoadedCode] = {}
         for problem in self.registry.problems:
@@ -97,19 +103,19 @@ class _Planner:
         )
         channel = self._channel()
         tables = enumerate(self._each(model.SchemeTable, "scheme"))
-        entries = [row for index, table in tables for row in self._entries(index, *table, channel)]
+        schemes = [row for index, table in tables for row in self._schemes(index, *table, channel)]
         bounds = [row for t in self._each(model.NamedTable, "bound") for row in self._bounds(*t)]
         published = []
         for where, table in self._each(model.PublishedTable, "published"):
             with self._noting(f"{where}.file: "):
                 published += read_published(table, self.folder)
 
-        self._check_names("scheme", [name for name, _ in entries])
+        self._check_names("scheme", [name for name, _ in schemes])
         self._check_names("bound", [name for name, _ in bounds])
         if self.problems or channel is None:
             raise InputError(*dict.fromkeys(self.problems))
-        parts = (channel, dict(entries), dict(bounds), published, self.notes)
-        plan = Plan(source, scenario, self.freezer, *parts)
+        parts = (channel, dict(schemes), dict(bounds), published, self.notes)
+        plan = Plan(source, scenario, self.snapshot, *parts)
         self._check_whole(plan)
         return plan
 
@@ -132,9 +138,9 @@ class _Planner:
             return ChannelSweep(code, given, axes)
         return None
 
-    def _entries(
+    def _schemes(
         self, index: int, where: str, table: model.SchemeTable, channel: ChannelSweep | None
-    ) -> list[tuple[str, Entry]]:
+    ) -> list[tuple[str, PlannedScheme]]:
         code = self._code("scheme", where, table)
         decoder = None
         if table.decoder:
@@ -148,10 +154,11 @@ class _Planner:
             with self._noting(f"{where}.when[{number}]."):
                 rules.append(self._rule(rule, code, decoder, channel))
         name = table.name or code.reference
+        unswept = [given, own, *(each.defaults for each in (code, decoder) if each)]
         return [
             (
-                variant_name(variant_name(name, swept), own_swept),
-                Entry(
+                filled_name(variant_name(variant_name(name, swept), own_swept), *unswept),
+                PlannedScheme(
                     index,
                     swept | ({"decoder": own_swept} if own_swept else {}),
                     code,
@@ -170,11 +177,11 @@ class _Planner:
     @staticmethod
     def _rule(
         table: Any, code: LoadedCode, decoder: LoadedCode | None, channel: ChannelSweep | None
-    ) -> Rule:
+    ) -> ConditionalOptions:
         keys: dict[str, Any] = dict.fromkeys((USERS, EBN0, *LINK_SIZES), 0)
         if channel:
             keys |= dict.fromkeys((*channel.code.signature.options, *channel.axes))
-        rule = parse_rule(table, keys, code.signature.options.keys() - {USERS, EBN0})
+        rule = parse_when(table, keys, code.signature.options.keys() - {USERS, EBN0})
         options = dict(rule.options)
         own = options.pop("decoder", {}) if decoder else {}
         if not isinstance(own, dict):
@@ -188,7 +195,10 @@ class _Planner:
             return []
         name = table.name or code.reference
         return [
-            (variant_name(name, swept), code.configure(table.options | swept))
+            (
+                filled_name(variant_name(name, swept), table.options, code.defaults),
+                code.configure(table.options | swept),
+            )
             for swept in self._variants(where, code, table.options, name)
         ]
 
@@ -201,7 +211,7 @@ class _Planner:
             if key not in self.loaded:
                 address = address_of(kind, plugin, self.folder, self.registry)
                 self.loaded[key] = LoadedCode(
-                    str(plugin), address, self.folder, self.freezer, as_decoder
+                    str(plugin), address, self.folder, self.snapshot, as_decoder
                 )
         return self.loaded.get(key)
 
@@ -241,7 +251,7 @@ class _Planner:
             self.problems.append(f'{key}: duplicate name "{name}"; give each its own')
 
     def _check_whole(self, plan: Plan) -> None:
-        scenario, axes, schemes = plan.scenario, plan.axes, len(plan.entries)
+        scenario, axes, schemes = plan.scenario, plan.axes, len(plan.schemes)
         searched = scenario.search.searched
         points = schemes * math.prod(len(axes[axis]) for axis in axes if axis != searched)
         if schemes > values.MAX_SCHEMES:
@@ -251,11 +261,11 @@ class _Planner:
         if scenario.report.x and scenario.report.x not in axes:
             hint = suggestion(scenario.report.x, axes)
             self.problems.append(f'report.x: "{scenario.report.x}" is not swept; {hint}')
-        has_rules = any(entry.rules for entry in plan.entries.values())
+        has_rules = any(planned.rules for planned in plan.schemes.values())
         for condition in plan.conditions()[: None if has_rules else 1]:
-            for entry in plan.entries.values():
-                with self._noting(f"scheme[{entry.table + 1}]."):
-                    entry.plugins(plan.settings(condition))
+            for planned in plan.schemes.values():
+                with self._noting(f"scheme[{planned.table + 1}]."):
+                    planned.plugins(plan.settings(condition))
         if self.problems:
             raise InputError(*dict.fromkeys(self.problems))
 

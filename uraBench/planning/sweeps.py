@@ -39,13 +39,19 @@ def by_cell(swept: list[Any]) -> dict[Value, Any]:
 
 def variant_name(name: str, swept: Mapping[str, Any]) -> str:
     """Fill `{option}` in the name, or else append the option and its value."""
-    for option, value in swept.items():
-        whole = isinstance(value, float) and value.is_integer()
-        text = (
-            value
-            if isinstance(value, str)
-            else json.dumps(int(value) if whole else as_json(value)).strip('"<>')
-        )
-        slot = f"{{{option}}}"
-        name = name.replace(slot, text) if slot in name else f"{name}, {option} = {text}"
+    for option in swept:
+        name += "" if f"{{{option}}}" in name else f", {option} = {{{option}}}"
+    return filled_name(name, swept)
+
+
+def filled_name(name: str, *options: Mapping[str, Any]) -> str:
+    """Each `{option}` gets its value in the first of these that has it."""
+    for option, value in (item for each in options for item in each.items()):
+        if f"{{{option}}}" in name:
+            shown = (
+                int(value) if isinstance(value, float) and value.is_integer() else as_json(value)
+            )
+            name = name.replace(
+                f"{{{option}}}", value if isinstance(value, str) else json.dumps(shown).strip('"<>')
+            )
     return name

@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from uraBench.condition import EBN0, USERS, Condition, Value
 from uraBench.estimates.answer import Status
@@ -12,9 +12,9 @@ from uraBench.report import numbers
 from uraBench.report.numbers import ANSWERS, MEASURES, SYMBOLS
 from uraBench.report.overlays import overlays
 from uraBench.report.panels import Panel, panels_of, x_axis
-from uraBench.results.columns import limits
 from uraBench.results.manifest import Manifest
-from uraBench.results.tables import Results
+from uraBench.results.rows import SchemeRow
+from uraBench.results.tables import Tables
 
 MAX_PANELS = 12
 MAX_TIME_PANELS = 3
@@ -84,17 +84,17 @@ def label_of(column: str) -> str:
     return _LABELS.get(column, column)
 
 
-def error_charts(results: Results) -> list[Chart]:
-    x, rows = x_axis(results.manifest), results.rows(results.table)
+def error_charts(results: Tables) -> list[Chart]:
+    x, rows = x_axis(results.manifest), results.point_rows()
     if results.manifest.scenario.search.ends:
         rows = _without_scouting(rows, x)
     panels = panels_of(results.manifest, rows, x, "error", MAX_PANELS)
     return [column_chart(results.manifest, "error", x, panel) for panel in panels]
 
 
-def required_charts(results: Results) -> list[Chart]:
+def required_charts(results: Tables) -> list[Chart]:
     manifest, over = results.manifest, results.manifest.scenario.search.over
-    x, rows = x_axis(manifest, for_required=True), results.rows(results.required)
+    x, rows = x_axis(manifest, for_required=True), results.required_rows()
     panels = panels_of(manifest, rows, x, over, MAX_PANELS)
     if not panels and rows and over == EBN0:  # The yardsticks are worth seeing by themselves.
         panels = panels_of(manifest, rows, x, "target", 1)
@@ -103,19 +103,28 @@ def required_charts(results: Results) -> list[Chart]:
     return [replace(charts[0], name="required")] if len(charts) == 1 else charts
 
 
-def time_charts(results: Results) -> list[Chart]:
+def time_charts(results: Tables) -> list[Chart]:
     """What each scheme requires, against the time that it takes there."""
     manifest, scenario = results.manifest, results.manifest.scenario
     over, charts = scenario.search.over, []
-    for panel in panels_of(manifest, results.rows(results.required), None, TIME, MAX_TIME_PANELS):
+    rows = [row for row in results.required_rows() if row.machine]
+    # Times of different machines are not drawn together.
+    machine = max(
+        (row.machine for row in rows), key=[row.machine for row in rows].count, default=""
+    )
+    for panel in panels_of(
+        manifest, [row for row in rows if row.machine == machine], None, TIME, MAX_TIME_PANELS
+    ):
         curves = [
             Curve(
-                row.scheme, [_dot(row, row.decode_seconds, over)], manifest.names.index(row.scheme)
+                row.scheme,
+                [Dot(row.decode_seconds, *row.estimate)],
+                manifest.names.index(row.scheme),
             )
             for row in panel.rows
             if row.decode_seconds > 0
         ]
-        caption = _caption(f"{ANSWERS[over]} against decoding time", panel)
+        caption = _caption(f"{ANSWERS[over]} against decoding time on {machine}", panel)
         charts.append(Chart(f"time{panel.name}", caption, TIME, _answer_label(over), curves))
     return charts
 
@@ -154,12 +163,12 @@ def required_chart(manifest: Manifest, x: str, panel: Panel) -> Chart:
     return Chart(f"required{panel.name}", caption, x, _answer_label(over), curves, None, categories)
 
 
-def _without_scouting(rows: Sequence[Any], x: str) -> list[Any]:
+def _without_scouting(rows: Sequence[SchemeRow], x: str) -> list[SchemeRow]:
     """A search's first probes have bars over decades. They stay only where no curve is left."""
     firm = Counter(
         (row.scheme, row.condition.without(x))
         for row in rows
-        if row.frames >= SCOUTING_FRAMES and row.error > 0
+        if row.frames >= SCOUTING_FRAMES and row.estimate.value > 0
     )
     return [
         row
@@ -168,13 +177,17 @@ def _without_scouting(rows: Sequence[Any], x: str) -> list[Any]:
     ]
 
 
-def _curves(manifest: Manifest, y: str, x: str, panel: Panel) -> Iterator[tuple[Curve, list[Any]]]:
-    groups: dict[tuple[str, Condition], list[Any]] = defaultdict(list)
+def _curves(
+    manifest: Manifest, y: str, x: str, panel: Panel
+) -> Iterator[tuple[Curve, list[SchemeRow]]]:
+    groups: dict[tuple[str, Condition], list[SchemeRow]] = defaultdict(list)
     for row in panel.rows:
         groups[row.scheme, row.condition.without(x, *panel.condition)].append(row)
     for number, ((scheme, rest), rows) in enumerate(groups.items()):
-        dots = sorted(_dot(row, _position(manifest, x, row.condition[x]), y) for row in rows)
-        label = f"{scheme}, {numbers.place(rest)}" if rest else scheme
+        dots = sorted(
+            Dot(_position(manifest, x, row.condition[x]), *row.interval(y)) for row in rows
+        )
+        label = f"{scheme}, {numbers.condition_text(rest)}" if rest else scheme
         yield Curve(label, dots, number if rest else manifest.names.index(scheme)), rows
 
 
@@ -200,11 +213,14 @@ def _bounds(manifest: Manifest, x: str, panel: Panel) -> Iterator[Curve]:
         name = bound.name if bound.kind in bound.name.casefold() else f"{bound.name} ({bound.kind})"
         for rest, dots in lines.items():
             yield Curve(
-                f"{name}, {numbers.place(rest)}" if rest else name, sorted(dots), style, "bound"
+                f"{name}, {numbers.condition_text(rest)}" if rest else name,
+                sorted(dots),
+                style,
+                "bound",
             )
 
 
-def _absences(rows: Sequence[Any], x: str, over: str) -> str:
+def _absences(rows: Sequence[SchemeRow], x: str, over: str) -> str:
     """A scheme that is off the figure must not look absent, least of all the best one."""
     easy, hard = ("above", "below") if over == USERS else ("below", "above")
     remarks = []
@@ -219,7 +235,9 @@ def _absences(rows: Sequence[Any], x: str, over: str) -> str:
 
 
 def _caption(subject: str, panel: Panel) -> str:
-    return f"{subject}, at {numbers.place(panel.condition)}" if panel.condition else subject
+    return (
+        f"{subject}, at {numbers.condition_text(panel.condition)}" if panel.condition else subject
+    )
 
 
 def _answer_label(over: str) -> str:
@@ -233,10 +251,6 @@ def _categories(manifest: Manifest, x: str) -> list[str]:
 
 def _position(manifest: Manifest, x: str, value: Value) -> float:
     return manifest.axes[x].index(value) if isinstance(value, str | bool) else value
-
-
-def _dot(row: Any, x: float, y: str) -> Dot:
-    return Dot(x, getattr(row, y), *(getattr(row, limit, math.nan) for limit in limits(y)))
 
 
 def _has_dots(curve: Curve) -> bool:

@@ -6,19 +6,21 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from uraBench.condition import USERS
+from uraBench.outcome import CheckName
 from uraBench.report import numbers
 from uraBench.report.blocks import Block, Heading, Paragraph, Table, long_table
-from uraBench.report.finding import quoted
+from uraBench.report.summary import quoted
 from uraBench.results.columns import channel_column
+from uraBench.results.info import Declared, SchemeInfo, Variant
 from uraBench.results.manifest import Manifest
-from uraBench.results.records import Declared, SchemeRecord, Variant
-from uraBench.results.tables import Results
-from uraBench.wording import few, series
+from uraBench.results.tables import Tables
+from uraBench.wording import few, word_list
 
-# Check -> its verdict when it passes, and when it does not.
-_VERDICTS = {
-    "blind": ("decoder is blind", "decoder sees what was sent"),
-    "repeats": ("repeatable", "not repeatable"),
+# A claim -> how to say that it holds, and that it does not.
+_CLAIMS: dict[str, tuple[str, str]] = {
+    CheckName.BLIND: ("decoder is blind", "decoder sees what was sent"),
+    CheckName.REPEATABLE: ("repeatable", "not repeatable"),
+    CheckName.UNSOURCED: ("unsourced", "rows depend on position or on other users"),
 }
 
 
@@ -29,10 +31,12 @@ def setting(manifest: Manifest) -> str:
     def size(key: str, noun: str) -> str:
         is_searched = key == manifest.scenario.search.searched
         texts = [f"{value:,}" for value in values(key)]
-        several = f"{texts[0]} to {texts[-1]}" if is_searched or texts[5:] else series(texts, "or")
+        several = (
+            f"{texts[0]} to {texts[-1]}" if is_searched or texts[5:] else word_list(texts, "or")
+        )
         return f"{several} {noun}{'s' * (texts != ['1'])}"
 
-    kinds = series(("real" if real else "complex" for real in values("real")), "or")
+    kinds = word_list(("real" if real else "complex" for real in values("real")), "or")
     by_case = {key for case in manifest.cases for key in case}
     fixed = {
         key: value
@@ -40,7 +44,7 @@ def setting(manifest: Manifest) -> str:
         if channel_column(key) not in manifest.axes and key not in by_case
     }
     channel = plugin_text(manifest.channel.plugin, fixed)
-    channel = series(values("channel"), "or") if "channel" in manifest.axes else channel
+    channel = word_list(values("channel"), "or") if "channel" in manifest.axes else channel
     noise = {"real": "n / (2·B·σ²)", "complex": "n / (B·σ²)"}
     formula = noise.get(kinds, f"{noise['complex']}, or {noise['real']} on a real link")
     is_poisson = values("activity") == ["poisson"]
@@ -52,7 +56,7 @@ def setting(manifest: Manifest) -> str:
     )
 
 
-def fairness_section(results: Results) -> Iterator[Block]:
+def fairness_section(results: Tables) -> Iterator[Block]:
     manifest, settings = results.manifest, results.manifest.settings({})
     yield Heading("Fairness")
     seeds = {part.seed for part in manifest.parts}
@@ -71,21 +75,26 @@ def fairness_section(results: Results) -> Iterator[Block]:
         ["Scheme", "Bits per use", *energies, "Receiver knew", "Access", "Options", "Checks"],
         [
             [
-                record.name,
+                info.name,
                 rate,
-                *_energies(results, record.name),
-                _declared(record, "average_power", "on average", "for each codeword"),
+                *_energies(results, info.name),
+                _declared(info, "average_power", "on average", "for each codeword"),
                 knew,
-                _declared(record, "coordinated", "coordinated, not unsourced", "unsourced"),
-                _tuning(record),
-                _checks(record),
+                _declared(
+                    info,
+                    "coordinated",
+                    "coordinated, not unsourced",
+                    _claim(info, CheckName.UNSOURCED),
+                ),
+                _tuning(info),
+                "; ".join(_claim(info, check) for check in (CheckName.BLIND, CheckName.REPEATABLE)),
             ]
-            for record in manifest.schemes
+            for info in manifest.schemes
         ],
     )
-    for record in manifest.schemes:
-        yield from _above_limits(record, results)
-    rows = (row for record in manifest.schemes for row in _option_rows(record, manifest))
+    for info in manifest.schemes:
+        yield from _above_limits(info, results)
+    rows = (row for info in manifest.schemes for row in _option_rows(info, manifest))
     yield from long_table(["Scheme", "Plugin and options", "Facts"], rows, "manifest.json")
     if cases := manifest.cases:
         rows = ([c["name"], _options({k: v for k, v in c.items() if k != "name"})] for c in cases)
@@ -101,7 +110,7 @@ def _options(options: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in shown)
 
 
-def _energies(results: Results, scheme: str) -> list[str]:
+def _energies(results: Tables, scheme: str) -> list[str]:
     rows = results.table[(results.table.scheme == scheme) & results.table.energy_mean.notna()]
     if rows.empty:
         return ["not measured"] * 2
@@ -110,56 +119,56 @@ def _energies(results: Results, scheme: str) -> list[str]:
     return [f"{numbers.decibels(10 * math.log10(e) if e > 0 else -math.inf)} dB" for e in energies]
 
 
-def _declared(record: SchemeRecord, flag: str, yes: str, no: str) -> str:
+def _declared(info: SchemeInfo, flag: str, yes: str, no: str) -> str:
     """The weaker of the two, if it holds anywhere."""
-    flags = [getattr(declared, flag) for declared in record.declarations]
+    flags = [getattr(declared, flag) for declared in info.declarations]
     return (yes if any(flags) else no) if flags else ""
 
 
-def _tuning(record: SchemeRecord) -> str:
-    options = {repr((variant.options, variant.decoder_options)) for variant in record.variants}
-    return "retuned by condition" if record.rules or len(options) > 1 else "the same throughout"
+def _tuning(info: SchemeInfo) -> str:
+    options = {repr((variant.options, variant.decoder_options)) for variant in info.variants}
+    return "retuned by condition" if info.rules or len(options) > 1 else "the same throughout"
 
 
-def _checks(record: SchemeRecord) -> str:
-    verdicts = [
-        _VERDICTS[check][status != "passed"]
-        if status != "skipped"
-        else f"not checked: {_VERDICTS[check][0]}"
-        for check, status, _ in record.findings
-        if check in _VERDICTS
-    ]
-    return "; ".join(verdicts) or "none made"
+def _claim(info: SchemeInfo, check: CheckName) -> str:
+    status = next((result.status for result in info.findings if result.check == check), "skipped")
+    if check == CheckName.REPEATABLE and not info.repeats:
+        status = "warning"
+    return (
+        f"not checked: {_CLAIMS[check][0]}"
+        if status == "skipped"
+        else _CLAIMS[check][status != "passed"]
+    )
 
 
-def _variants(record: SchemeRecord) -> list[Variant]:
+def _variants(info: SchemeInfo) -> list[Variant]:
     only = Variant(
         where={},
-        options=record.scheme.options,
-        decoder_options=record.decoder.options if record.decoder else {},
-        declared=record.declared or Declared(),
+        options=info.scheme.options,
+        decoder_options=info.decoder.options if info.decoder else {},
+        declared=info.declared or Declared(),
     )
-    return record.variants or [only]
+    return info.variants or [only]
 
 
-def _option_rows(record: SchemeRecord, manifest: Manifest) -> Iterator[list[str]]:
-    variants = _variants(record)
+def _option_rows(info: SchemeInfo, manifest: Manifest) -> Iterator[list[str]]:
+    variants = _variants(info)
     axes = [axis for axis in variants[0].where if len({repr(v.where[axis]) for v in variants}) > 1]
     searched = manifest.scenario.search.searched
     axes = [axis for axis in axes if axis != searched] or axes
     for variant in variants:
         where = ", ".join(numbers.setting(axis, variant.where[axis]) for axis in axes)
-        text = plugin_text(record.scheme.plugin, variant.options)
-        if record.decoder:
-            text += f"; decoder {plugin_text(record.decoder.plugin, variant.decoder_options)}"
+        text = plugin_text(info.scheme.plugin, variant.options)
+        if info.decoder:
+            text += f"; decoder {plugin_text(info.decoder.plugin, variant.decoder_options)}"
         facts = "; ".join(f"{fact.name}: {fact.value}" for fact in variant.declared.facts)
-        yield [f"{record.name} at {where}" if where else record.name, text, facts]
+        yield [f"{info.name} at {where}" if where else info.name, text, facts]
 
 
-def _above_limits(record: SchemeRecord, results: Results) -> Iterator[Block]:
-    everywhere = sorted(set(results.table[results.table.scheme == record.name][USERS]))
+def _above_limits(info: SchemeInfo, results: Tables) -> Iterator[Block]:
+    everywhere = sorted(set(results.table[results.table.scheme == info.name][USERS]))
     above: dict[tuple[str, float], set[float]] = {}
-    for variant in _variants(record):
+    for variant in _variants(info):
         for fact in variant.declared.facts:
             if fact.limits_users and not isinstance(fact.value, str):
                 loads: list[Any] = variant.where.get(USERS, everywhere)
@@ -170,4 +179,4 @@ def _above_limits(record: SchemeRecord, results: Results) -> Iterator[Block]:
     ]
     for name in dict.fromkeys(name for name, _ in cases):
         limits = few([f"of {text}" for other, text in cases if other == name])
-        yield Paragraph(f"{quoted(record.name)} runs above its {name} {limits}.")
+        yield Paragraph(f"{quoted(info.name)} runs above its {name} {limits}.")

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 from uraBench.condition import Condition
 from uraBench.errors import InputError
 from uraBench.report import charts
-from uraBench.report.finding import alerts, finding
 from uraBench.report.panels import Panel, x_axis
+from uraBench.report.summary import alerts, summary
 from uraBench.results.columns import limits
-from uraBench.results.tables import Results
+from uraBench.results.tables import Tables
 from uraBench.wording import suggestion
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ _REQUIRED = "required"
 _MAX_ROWS = 40
 
 
-def as_html(results: Results) -> str:
+def as_html(results: Tables) -> str:
     manifest, search = results.manifest, results.manifest.scenario.search
     if search.ends:
         table = results.required.loc[:, "scheme":"status"]
@@ -28,21 +28,21 @@ def as_html(results: Results) -> str:
         rates = ["frames", "pupe", *limits("pupe"), "false_alarm_rate", "status"]
         table = results.table[["scheme", *manifest.axes, *rates]]
     paragraphs = [f"<p><strong>{html.escape(text)}</strong></p>" for text in alerts(results)]
-    paragraphs.append(f"<p>{html.escape(finding(results))}</p>")
+    paragraphs.append(f"<p>{html.escape(summary(results))}</p>")
     body = table.to_html(index=False, max_rows=_MAX_ROWS, float_format="{:.4g}".format, na_rep="")
     # Jupyter would typeset what stands between dollar signs.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(paragraphs)}{body}</div>'
 
 
 def plot(
-    results: Results, x: str | None, y: str | None, axes: "Axes | None", where: Mapping[str, Any]
+    results: Tables, x: str | None, y: str | None, axes: "Axes | None", where: Mapping[str, Any]
 ) -> "Axes":
     from uraBench.report.drawing import draw_on
 
     manifest, search = results.manifest, results.manifest.scenario.search
     y = y or (_REQUIRED if search.ends and x != search.over else "error")
     is_required = y in (_REQUIRED, search.over)
-    table = results.required if is_required else results.table
+    table = results.required_rows() if is_required else results.point_rows()
     keys = [axis for axis in manifest.axes if not (is_required and axis == search.over)]
     x = x or x_axis(manifest, is_required)
     columns = [_REQUIRED, search.over, *results.table.select_dtypes("number")]
@@ -50,7 +50,7 @@ def plot(
         if name not in choices:
             raise InputError(f'{what}: cannot plot "{name}"; {suggestion(name, choices)}')
 
-    rows = [row for row in results.rows(table) if where.items() <= row.condition.items()]
+    rows = [row for row in table if where.items() <= row.condition.items()]
     if not rows:
         raise InputError(f"no point has {', '.join(f'{k} = {v}' for k, v in where.items())}")
     first = rows[0].condition

@@ -3,13 +3,13 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from uraBench.condition import CASE, EBN0, USERS, Value
 from uraBench.estimates.answer import Status
+from uraBench.estimates.intervals import Interval
 from uraBench.estimates.sample import Measure
 from uraBench.scenario.model import Scenario
-from uraBench.wording import few, series
+from uraBench.wording import few, word_list
 
 MEASURES: dict[Measure, str] = {
     "pupe": "PUPE",
@@ -22,7 +22,9 @@ ANSWERS = {EBN0: "Required Eb/N0", USERS: "Most users", "antennas": "Fewest ante
 
 
 def goal(scenario: Scenario) -> str:
-    return series(f"{MEASURES[measure]} ≤ {target:g}" for measure, target in scenario.goal.items())
+    return word_list(
+        f"{MEASURES[measure]} ≤ {target:g}" for measure, target in scenario.goal.items()
+    )
 
 
 def heading(axis: str) -> str:
@@ -41,13 +43,13 @@ def setting(axis: str, values: Sequence[Value]) -> str:
     return {CASE: text, EBN0: f"{text} dB"}.get(axis, f"{heading(axis)} = {text}")
 
 
-def place(condition: Mapping[str, Value]) -> str:
+def condition_text(condition: Mapping[str, Value]) -> str:
     """
-    >>> place({"active_users": 25, "ebn0_db": -8.0, "antennas": 16})
+    >>> condition_text({"active_users": 25, "ebn0_db": -8.0, "antennas": 16})
     'K = 25, N = 16 and −8 dB'
     """
     axes = sorted(condition, key=lambda axis: axis == EBN0)
-    return series(setting(axis, [condition[axis]]) for axis in axes if condition[axis] != "")
+    return word_list(setting(axis, [condition[axis]]) for axis in axes if condition[axis] != "")
 
 
 def status(name: str, over: str) -> str:
@@ -78,15 +80,14 @@ def amount(value: float, over: str) -> str:
     return decibels(value) if over == EBN0 or math.isinf(value) else plain(value)
 
 
-def amount_interval(row: Any, column: str, over: str) -> str:
-    """A column of a table's row, with the limits that stand beside it."""
-    value, low, high = (amount(getattr(row, column + end), over) for end in ("", "_low", "_high"))
+def amount_interval(interval: Interval, over: str) -> str:
+    value, low, high = (amount(number, over) for number in interval)
     unit = {EBN0: "dB", USERS: "users"}.get(over, over)
     return f"{value} {unit.removesuffix('s') if value == '1' else unit} ({low} to {high})"
 
 
-def rate_interval(row: Any, column: str) -> str:
-    value, low, high = (getattr(row, column + end) for end in ("", "_low", "_high"))
+def rate_interval(interval: Interval) -> str:
+    value, low, high = interval
     if value == low == 0:
         return f"0 (below {rate(high)})"
     return f"{rate(value)} ({rate(low)} to {rate(high)})"

@@ -8,7 +8,7 @@ from typing import Any
 from uraBench.condition import Value
 from uraBench.results.manifest import Manifest
 from uraBench.scenario.published import PublishedPoint
-from uraBench.wording import few, series
+from uraBench.wording import few, word_list
 
 # A setting -> what it is part of.
 _SETTINGS = {
@@ -54,10 +54,10 @@ def _overlay(points: list[PublishedPoint], ours: dict[str, list[Any]]) -> Overla
     different = [key for key, value in theirs.items() if value not in (None, *ours[key])]
     unstated = [key for key, value in theirs.items() if value is None]
     caveats = [f"For {key} = {theirs[key]}, not {few(ours[key])}." for key in different]
-    caveats += [f"Not stated: {series(unstated)}."] if unstated else []
+    caveats += [f"Not stated: {word_list(unstated)}."] if unstated else []
     caveats += dict.fromkeys(point.note for point in points if point.note)
     if different:
-        remark = f"; other {series(dict.fromkeys(_SETTINGS[key] for key in different))}"
+        remark = f"; other {word_list(dict.fromkeys(_SETTINGS[key] for key in different))}"
     else:
         remark = "; settings not all stated" if unstated else ""
     label = f"{points[0].scheme} (published{remark})"

@@ -4,11 +4,12 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from uraBench.condition import EBN0, USERS, Condition, Value
 from uraBench.report.numbers import SYMBOLS
 from uraBench.results.manifest import Manifest
+from uraBench.results.rows import SchemeRow
 
 _Item = TypeVar("_Item")
 
@@ -35,17 +36,17 @@ class Panel(NamedTuple):
 
     name: str
     condition: Condition
-    rows: Sequence[Any]
+    rows: Sequence[SchemeRow]
 
 
 def panels_of(
-    manifest: Manifest, rows: Iterable[Any], x: str | None, y: str, most: int
+    manifest: Manifest, rows: Iterable[SchemeRow], x: str | None, y: str, most: int
 ) -> list[Panel]:
     """One for each condition besides x at which `y` has a value."""
-    groups: dict[Condition, list[Any]] = defaultdict(list)
+    groups: dict[Condition, list[SchemeRow]] = defaultdict(list)
     for row in rows:
         groups[row.condition.without(x or "")].append(row)
-    filled = [c for c, group in groups.items() if any(not math.isnan(getattr(r, y)) for r in group)]
+    filled = [c for c, group in groups.items() if any(not math.isnan(r.cells[y]) for r in group)]
     chosen = _spread(sorted(filled, key=manifest.order), most)
     return [
         Panel(_file_name(manifest, condition), condition, groups[condition]) for condition in chosen

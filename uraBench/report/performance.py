@@ -4,21 +4,21 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Any
 
 from uraBench.condition import EBN0, Condition
 from uraBench.estimates.answer import Status
 from uraBench.report import numbers
 from uraBench.report.blocks import Block, Figures, Heading, Paragraph, Table, long_table
 from uraBench.report.charts import SCOUTING_FRAMES, Chart
-from uraBench.report.finding import gains_by_pair, quoted, standings
 from uraBench.report.numbers import ANSWERS, MEASURES, amount_interval, plain, rate_interval
 from uraBench.report.overlays import overlays
-from uraBench.results.columns import gain_column, limits
+from uraBench.report.summary import gains_by_pair, quoted, standings
+from uraBench.results.columns import limits
+from uraBench.results.info import BoundInfo
 from uraBench.results.manifest import Manifest
-from uraBench.results.records import BoundRecord
-from uraBench.results.tables import Results
-from uraBench.wording import few
+from uraBench.results.rows import PairRow, SchemeRow
+from uraBench.results.tables import Tables
+from uraBench.wording import few, word_list
 
 _INTERVALS = {
     "sampling": "Bars and brackets are 95% sampling intervals, with the frame as the unit. The CSV "
@@ -41,7 +41,7 @@ def intervals_note(manifest: Manifest) -> str:
     return _INTERVALS[manifest.scenario.intervals]
 
 
-def error_section(results: Results, charts: Sequence[Chart]) -> Iterator[Block]:
+def error_section(results: Tables, charts: Sequence[Chart]) -> Iterator[Block]:
     manifest = results.manifest
     yield Heading("Error rates")
     text = (
@@ -53,11 +53,11 @@ def error_section(results: Results, charts: Sequence[Chart]) -> Iterator[Block]:
     yield Paragraph(text)
     yield from _figures(charts)
 
-    def figures(row: Any) -> list[str]:
-        records = (getattr(row, name) for name in manifest.records)
+    def figures(row: SchemeRow) -> list[str]:
+        records = (row.cells[name] for name in manifest.records)
         return [
-            rate_interval(row, "pupe"),
-            numbers.rate(row.false_alarm_rate),
+            rate_interval(row.interval("pupe")),
+            numbers.rate(row.cells["false_alarm_rate"]),
             numbers.duration(row.decode_seconds),
             *("" if math.isnan(value) else f"{value:.4g}" for value in records),
         ]
@@ -68,12 +68,12 @@ def error_section(results: Results, charts: Sequence[Chart]) -> Iterator[Block]:
         [row.scheme, *_cells(row.condition), f"{row.frames:,}"]
         + (figures(row) if row.frames else [""] * len(measures))
         + [row.status]
-        for row in results.rows(results.table)
+        for row in results.point_rows()
     )
     yield from long_table(header, rows, "results.csv", summary="All points")
 
 
-def required_section(results: Results, charts: Sequence[Chart]) -> Iterator[Block]:
+def required_section(results: Tables, charts: Sequence[Chart]) -> Iterator[Block]:
     manifest, scenario = results.manifest, results.manifest.scenario
     over = scenario.search.over
     if len(manifest.axes[over]) == 1 and not charts:
@@ -92,21 +92,23 @@ def required_section(results: Results, charts: Sequence[Chart]) -> Iterator[Bloc
         for row, successor in zip(ranked, [*ranked[1:], None], strict=True):
             lead = ""
             if gain := successor and gains.get((condition, row.scheme, successor.scheme)):
-                lead = amount_interval(gain, gain_column(over), over)
+                lead = amount_interval(gain.lead, over)
                 lead += "" if gain.distinct else ": cannot be told apart"
             is_found = row.status == Status.FOUND
             value = (
-                amount_interval(row, over, over) if is_found else numbers.status(row.status, over)
+                amount_interval(row.estimate, over)
+                if is_found
+                else numbers.status(row.status, over)
             )
             rows.append([*_cells(condition), row.scheme, value, lead])
     axes = [numbers.heading(axis) for axis in manifest.axes if axis != over]
     yield from long_table(
         [*axes, "Scheme", ANSWERS[over], "Gain over the next"], rows, "required.csv"
     )
-    yield from _yardsticks(manifest)
+    yield from _references(manifest)
 
 
-def _yardsticks(manifest: Manifest) -> Iterator[Block]:
+def _references(manifest: Manifest) -> Iterator[Block]:
     if published := overlays(manifest, {}):
         yield Heading("Published curves", 3)
         yield Paragraph(
@@ -136,17 +138,17 @@ def _yardsticks(manifest: Manifest) -> Iterator[Block]:
         )
 
 
-def _bound_values(bound: BoundRecord, manifest: Manifest) -> str:
+def _bound_values(bound: BoundInfo, manifest: Manifest) -> str:
     search, texts = manifest.scenario.search, []
     for value in bound.values if search.over == EBN0 else bound.limits:
         if value.target == search.target:
             point = value.condition.at(EBN0, value.ebn0_db)
             amount = numbers.amount(point[search.over], search.over) + " dB" * (search.over == EBN0)
-            texts.append(f"{amount} at {numbers.place(point.without(search.over))}")
+            texts.append(f"{amount} at {numbers.condition_text(point.without(search.over))}")
     return "; ".join(texts) if len(texts) <= _MAX_BOUND_VALUES else few(texts)
 
 
-def ranking_section(results: Results) -> Iterator[Block]:
+def ranking_section(results: Tables) -> Iterator[Block]:
     if results.pairs.empty:
         return
     manifest = results.manifest
@@ -157,9 +159,13 @@ def ranking_section(results: Results) -> Iterator[Block]:
         "zero; ≈ marks two schemes that cannot be told apart. Each comparison is made by itself, "
         "so about one tie in twenty shows as a difference."
     )
-    errors = {(row.condition, row.scheme): row.error for row in results.rows(results.measured)}
-    points: dict[Condition, dict[tuple[str, str], Any]] = defaultdict(dict)
-    for pair in results.rows(results.pairs):
+    errors = {
+        (row.condition, row.scheme): row.estimate.value
+        for row in results.point_rows()
+        if row.frames
+    }
+    points: dict[Condition, dict[tuple[str, str], PairRow]] = defaultdict(dict)
+    for pair in results.pair_rows():
         points[pair.condition][pair.better, pair.worse] = pair
     rows = []
     for condition, verdicts in points.items():
@@ -170,21 +176,29 @@ def ranking_section(results: Results) -> Iterator[Block]:
             names.sort(key=lambda name: -wins[name])
         chain = quoted(names[0])
         for first, second in pairwise(names):
-            pair = verdicts.get((first, second))
-            chain += f" {'<' if pair and pair.distinct else '≈'} {quoted(second)}"
+            link = verdicts.get((first, second))
+            chain += f" {'<' if link and link.distinct else '≈'} {quoted(second)}"
         top = verdicts.get((names[0], names[1]))
-        rows.append([*_cells(condition), chain, rate_interval(top, "difference") if top else ""])
+        rows.append([*_cells(condition), chain, rate_interval(top.lead) if top else ""])
     header = [*map(numbers.heading, manifest.axes), "Order", "Lead of the first"]
     yield from long_table(header, rows, "pairs.csv", "All rankings" if len(rows) > 12 else "")
 
 
-def time_section(results: Results, charts: Sequence[Chart]) -> Iterator[Block]:
+def time_section(results: Tables, charts: Sequence[Chart]) -> Iterator[Block]:
+    machines: dict[str, dict[str, None]] = defaultdict(dict)
+    for row in (row for row in results.point_rows() if row.machine):
+        machines[row.machine][quoted(row.scheme)] = None
+    if not machines:
+        return
+    yield Heading("Decoding time")
+    text = f"Times are means for one frame on one core, measured on {word_list(machines)}."
     if charts:
-        processors = {part.processor for part in results.manifest.parts}
-        yield Heading("Decoding time")
-        yield Paragraph(
-            "One mark for each scheme: what it requires, and its mean time for a frame there, on "
-            "one core. Times depend on the machine and its load"
-            + (", and these were taken on different processors." if len(processors) > 1 else ".")
+        text += " Each mark shows what a scheme requires, and its time there."
+    if len(machines) > 1:
+        text += " Times from different machines cannot be compared, and are never averaged."
+    yield Paragraph(text)
+    if len(machines) > 1:
+        yield Table(
+            ["Machine", "Timed"], [[name, word_list(timed)] for name, timed in machines.items()]
         )
-        yield from _figures(charts)
+    yield from _figures(charts)

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 from uraBench.report import numbers
 from uraBench.report.blocks import Block, Code, Heading, Paragraph, Table, long_table
-from uraBench.report.finding import quoted
+from uraBench.report.summary import quoted
+from uraBench.results.info import Failure
 from uraBench.results.manifest import Manifest
-from uraBench.results.records import Failure
-from uraBench.results.tables import Results
-from uraBench.wording import command_line, count, series
+from uraBench.results.tables import Tables
+from uraBench.wording import command_line, count, word_list
 
 
-def failures_by_scheme(results: Results) -> Iterator[tuple[str, Failure, str]]:
+def failures_by_scheme(results: Tables) -> Iterator[tuple[str, Failure, str]]:
     """For each scheme that failed: a message, its first failure, and the command to replay that."""
     grouped = defaultdict(list)
     for failure in results.failures:
@@ -25,7 +25,7 @@ def failures_by_scheme(results: Results) -> Iterator[tuple[str, Failure, str]]:
         words += [f"--users={first.active_users}", f"--ebn0={first.ebn0_db:.12g}"]
         words += [f"--at={axis}={value}" for axis, value in first.others.items()]
         words += [f"--frame={first.frame or 0}", *[f"--after={first.after}"] * bool(first.after)]
-        where = f"{numbers.place(first.condition)}{frame}{more}"
+        where = f"{numbers.condition_text(first.condition)}{frame}{more}"
         yield (
             f"{quoted(first.scheme)} failed at {where}: {first.message}",
             first,
@@ -33,7 +33,7 @@ def failures_by_scheme(results: Results) -> Iterator[tuple[str, Failure, str]]:
         )
 
 
-def failures_section(results: Results) -> Iterator[Block]:
+def failures_section(results: Tables) -> Iterator[Block]:
     yield Heading("Failures")
     if not results.failures:
         yield Paragraph("None.")
@@ -44,21 +44,23 @@ def failures_section(results: Results) -> Iterator[Block]:
         yield Paragraph("Replay it in one process, with --pdb for the debugger:")
         yield Code(command)
     if len({failure.scheme for failure in results.failures}) < len(results.failures):
-        rows = [[f.scheme, numbers.place(f.condition), f.message] for f in results.failures]
+        rows = [
+            [f.scheme, numbers.condition_text(f.condition), f.message] for f in results.failures
+        ]
         yield from long_table(["Scheme", "Point", "Cause"], rows, "results.csv", "All failures")
 
 
 def sources_section(manifest: Manifest) -> Iterator[Block]:
     papers: dict[str, dict[str, None]] = defaultdict(dict)
-    for record in manifest.schemes:
-        for source in (source for declared in record.declarations for source in declared.sources):
-            papers[source][quoted(record.name)] = None
+    for info in manifest.schemes:
+        for source in (source for declared in info.declarations for source in declared.sources):
+            papers[source][quoted(info.name)] = None
     for bound in (bound for bound in manifest.bounds if bound.source):
         papers[bound.source][quoted(bound.name)] = None
     if papers:
         yield Heading("Papers")
         yield Table(
-            ["Paper", "Behind"], [[paper, series(names)] for paper, names in papers.items()]
+            ["Paper", "Behind"], [[paper, word_list(names)] for paper, names in papers.items()]
         )
 
 
@@ -80,7 +82,7 @@ def reproduce_section(manifest: Manifest) -> Iterator[Block]:
                         part.folder,
                         part.title,
                         str(part.seed),
-                        series(part.schemes),
+                        word_list(part.schemes),
                         part.processor,
                     ),
                     "from its frames" if part.has_frames else "worst-case: it kept no frames",

@@ -11,29 +11,34 @@ from pathlib import Path
 from uraBench.errors import InputError
 from uraBench.report import charts, fairness, performance, provenance
 from uraBench.report.blocks import Block, Heading, Paragraph
-from uraBench.report.finding import alerts, finding
 from uraBench.report.framing import with_remarks
 from uraBench.report.markdown import to_markdown
 from uraBench.report.pgfplots import to_pgfplots
+from uraBench.report.results import Results
+from uraBench.report.summary import alerts, summary
 from uraBench.results.collect import collect
-from uraBench.results.ledger import FIGURE_SUFFIXES, PAGES, TABLES, Ledger
 from uraBench.results.manifest import FORMAT_VERSION, Manifest, parse_manifest, read_manifest
 from uraBench.results.merging import merge
-from uraBench.results.tables import Results, has_all_files, load_results
-from uraBench.storage.folder import LOG, STORE, locked
-from uraBench.storage.store import Store
+from uraBench.results.output_files import FIGURE_SUFFIXES, PAGES, TABLES, OutputFiles
+from uraBench.results.tables import Tables, has_all_files, read_tables
+from uraBench.store.folder import LOG, STORE, locked
+from uraBench.store.store import Store
 from uraBench.wording import command_line
 
 
 def publish_from_store(
-    manifest: Manifest, store: Store, ledger: Ledger, draw: bool = True, log: bytes | None = None
+    manifest: Manifest,
+    store: Store,
+    output: OutputFiles,
+    draw: bool = True,
+    log: bytes | None = None,
 ) -> Results:
     """`log` is what plugins printed."""
     results = collect(manifest.model_copy(update={"format": FORMAT_VERSION}), store)
-    logs = {ledger.free_stem(Path(LOG).stem, ["log"]) + ".log": log} if log else {}
-    results = _publish(results, ledger, draw, logs)
-    store.save_run(results.manifest.to_json(), reported=True)
-    return results
+    logs = {output.free_stem(Path(LOG).stem, ["log"]) + ".log": log} if log else {}
+    published = _publish(results, output, draw, logs)
+    store.save_run(published.manifest.to_json(), reported=True)
+    return published
 
 
 def redraw(
@@ -60,11 +65,11 @@ def redraw(
                 text, reported = store.last_run() or (None, True)
                 if text and not (reported and has_all_files(folder)):
                     manifest = _stored_manifest(text, store)
-                    return publish_from_store(manifest, store, Ledger(folder, text))
-        results, ledger = load_results(folder), Ledger(folder, text)
-        ledger.require_free(PAGES)
-        ledger.commit(ledger.earlier, _report(results, ledger), keep=[*TABLES.values(), LOG])
-        return results
+                    return publish_from_store(manifest, store, OutputFiles(folder, text))
+        results, output = read_tables(folder), OutputFiles(folder, text)
+        output.require_free(PAGES)
+        output.commit(output.earlier, _report(results, output), keep=[*TABLES.values(), LOG])
+        return Results(**vars(results))
 
 
 def _stored_manifest(text: str, store: Store) -> Manifest:
@@ -81,31 +86,34 @@ def _publish_merged(folders: list[Path], out: str | PathLike[str] | None) -> Res
     words = ["urabench", "report", *(f.as_posix() for f in folders), "--out", out.as_posix()]
     results = merge(folders, out, command_line(words))
     with locked(out):
-        ledger = Ledger(out)
+        output = OutputFiles(out)
         is_source = out.resolve() in (folder.resolve() for folder in folders)
         if (
             is_source
             or (out / STORE).exists()
-            or (ledger.earlier and not ledger.earlier.get("parts"))
+            or (output.earlier and not output.earlier.get("parts"))
         ):
             raise InputError(f"{out} holds the results of a run; choose another folder with --out")
-        ledger.require_free_names()
-        return _publish(results, ledger, True, {})
+        output.require_free_names()
+        return _publish(results, output, True, {})
 
 
-def _publish(results: Results, ledger: Ledger, draw: bool, more: Mapping[str, bytes]) -> Results:
-    files = results.csv_files() | (_report(results, ledger) if draw else {}) | dict(more)
-    listed = ledger.commit(json.loads(results.manifest.to_json()), files)
-    return replace(results, manifest=results.manifest.model_copy(update={"files": listed}))
+def _publish(
+    results: Tables, output: OutputFiles, draw: bool, more: Mapping[str, bytes]
+) -> Results:
+    files = results.csv_files() | (_report(results, output) if draw else {}) | dict(more)
+    listed = output.commit(json.loads(results.manifest.to_json()), files)
+    manifest = results.manifest.model_copy(update={"files": listed})
+    return Results(**vars(replace(results, manifest=manifest)))
 
 
-def _report(results: Results, ledger: Ledger) -> dict[str, bytes]:
+def _report(results: Tables, output: OutputFiles) -> dict[str, bytes]:
     """Name -> content."""
     from uraBench.report.drawing import draw  # matplotlib, seaborn and jinja2 load slowly.
     from uraBench.report.page import to_html
 
     def named(drafts: Iterable[charts.Chart]) -> list[charts.Chart]:
-        stems = ((ledger.free_stem(f"figures/{c.name}", FIGURE_SUFFIXES), c) for c in drafts)
+        stems = ((output.free_stem(f"figures/{c.name}", FIGURE_SUFFIXES), c) for c in drafts)
         return [replace(with_remarks(chart), name=Path(stem).name) for stem, chart in stems]
 
     errors, required = named(charts.error_charts(results)), named(charts.required_charts(results))
@@ -126,7 +134,7 @@ def _report(results: Results, ledger: Ledger) -> dict[str, bytes]:
     blocks: list[Block] = [
         Heading(scenario.title, 1),
         *(Paragraph(text, "alert") for text in alerts(results)),
-        Paragraph(finding(results), "lead"),
+        Paragraph(summary(results), "lead"),
         Paragraph(f"{fairness.setting(manifest)} {performance.intervals_note(manifest)}"),
         *chain(*curves),
         *performance.ranking_section(results),

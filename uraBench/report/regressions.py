@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from uraBench.report.blocks import Block, Heading, Paragraph, Table
 from uraBench.report.markdown import to_markdown
-from uraBench.report.numbers import decibels, place, plain, rate
+from uraBench.report.numbers import condition_text, decibels, plain, rate
 from uraBench.results.comparison import REQUIRED, Change, Comparison, Missing
 from uraBench.wording import count
 
@@ -47,7 +47,7 @@ def _one_for_each_point(changes: list[Change]) -> list[Change]:
 
 
 def _name(entry: Change | Missing) -> str:
-    return f"{entry.scheme} at {place(entry.others)}" if entry.others else entry.scheme
+    return f"{entry.scheme} at {condition_text(entry.others)}" if entry.others else entry.scheme
 
 
 def _cell(value: float | None) -> str:

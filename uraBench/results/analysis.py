@@ -16,27 +16,27 @@ from uraBench.estimates.crossing import required
 from uraBench.estimates.intervals import Interval, Moments
 from uraBench.estimates.rates import rate_intervals
 from uraBench.estimates.sample import Measure, Method, Sample
-from uraBench.outcome import Place
+from uraBench.outcome import Point
 from uraBench.results import ranking
 from uraBench.results.columns import RESERVED, limits
 from uraBench.results.csvfile import make_table
 from uraBench.results.framefile import Frames, pooled
+from uraBench.results.info import BoundInfo, BoundValue
 from uraBench.results.manifest import Manifest
 from uraBench.results.ranking import Answer, Row, estimate_columns
-from uraBench.results.records import BoundRecord, BoundValue
-from uraBench.results.tables import Results
+from uraBench.results.tables import Tables
 from uraBench.sampling.jobs import all_lost
 
 
 @dataclass
-class Measurement:
+class PointResult:
     """
     Attributes:
         figures: Columns that do not follow from the frames; or all of them, where an old report
             kept no frames. `answer` is then what that report found for the whole curve.
     """
 
-    place: Place
+    point: Point
     status: Status
     frames: Frames = field(default_factory=dict)
     figures: Row = field(default_factory=dict)
@@ -48,30 +48,30 @@ class Measurement:
         return pooled(self.frames) if self.frames else None
 
 
-def analyse(folder: Path, manifest: Manifest, measurements: Sequence[Measurement]) -> Results:
+def analyse(folder: Path, manifest: Manifest, measured: Sequence[PointResult]) -> Tables:
     scenario, numbers = manifest.scenario, {name: i for i, name in enumerate(manifest.names)}
 
-    def order(place: Place) -> Any:
-        return numbers[place.scheme], manifest.order(place.condition)
+    def order(point: Point) -> Any:
+        return numbers[point.scheme], manifest.order(point.condition)
 
-    measurements = sorted(measurements, key=lambda m: order(m.place))
-    rows: dict[Place, Row] = {
-        m.place: {"scheme": m.place.scheme, **m.place.condition, **m.figures}
+    measured = sorted(measured, key=lambda m: order(m.point))
+    rows: dict[Point, Row] = {
+        m.point: {"scheme": m.point.scheme, **m.point.condition, **m.figures}
         | {"status": m.status.value, "note": m.note}
-        for m in measurements
+        for m in measured
     }
     axis = manifest.curve_axis
-    for curve in _curves(measurements, axis).values():
+    for curve in _curves(measured, axis).values():
         _add_estimates(rows, [m for m in curve if m.sample], axis, manifest)
     _flag_beyond_converses(rows, manifest)
 
-    frames = {m.place: m.frames for m in measurements if m.frames}
-    curves = _curves(measurements, scenario.search.over)
-    answers = {place: _answer(curve, manifest) for place, curve in curves.items()}
+    frames = {m.point: m.frames for m in measured if m.frames}
+    curves = _curves(measured, scenario.search.over)
+    answers = {point: _answer(curve, manifest) for point, curve in curves.items()}
     pairs = ranking.paired_differences(rows, frames, manifest)
     ranking.add_ranks(rows, pairs)
-    records = sorted({name for m in measurements for name in m.figures} - RESERVED)
-    status = _worst({m.status for m in measurements}, (Status.PARTIAL, Status.FAILED))
+    records = sorted({name for m in measured for name in m.figures} - RESERVED)
+    status = _worst({m.status for m in measured}, (Status.PARTIAL, Status.FAILED))
     manifest = manifest.model_copy(update={"status": status or Status.COMPLETE, "records": records})
     contents = {
         "table": rows.values(),
@@ -84,22 +84,22 @@ def analyse(folder: Path, manifest: Manifest, measurements: Sequence[Measurement
     tables = {
         name: make_table(content, manifest.columns[name]) for name, content in contents.items()
     }
-    return Results(folder, manifest, **tables, frames=frames)
+    return Tables(folder, manifest, **tables, frames=frames)
 
 
-def _curves(measurements: Iterable[Measurement], axis: str) -> dict[Place, list[Measurement]]:
+def _curves(measured: Iterable[PointResult], axis: str) -> dict[Point, list[PointResult]]:
     curves = defaultdict(list)
-    for measurement in measurements:
-        scheme, condition = measurement.place
-        curves[Place(scheme, condition.without(axis))].append(measurement)
+    for result in measured:
+        scheme, condition = result.point
+        curves[Point(scheme, condition.without(axis))].append(result)
     return curves
 
 
 def _add_estimates(
-    rows: dict[Place, Row], curve: Sequence[Measurement], axis: str, manifest: Manifest
+    rows: dict[Point, Row], curve: Sequence[PointResult], axis: str, manifest: Manifest
 ) -> None:
     scenario = manifest.scenario
-    samples = {m.place.condition[axis]: m.sample for m in curve if m.sample}
+    samples = {m.point.condition[axis]: m.sample for m in curve if m.sample}
     measures: dict[str, Measure] = {"pupe": "pupe", "false_alarm_rate": "false_alarms"}
     columns = measures | {"error": scenario.measure}
     methods: tuple[Method, ...] = (scenario.intervals, "worst-case")
@@ -108,8 +108,8 @@ def _add_estimates(
         for measure in set(columns.values())
         for method in set(methods)
     }
-    for measurement in curve:
-        row, x = rows[measurement.place], measurement.place.condition[axis]
+    for result in curve:
+        row, x = rows[result.point], result.point.condition[axis]
         for name, measure in columns.items():
             interval, guarantee = (intervals[measure, method][x] for method in methods)
             row |= estimate_columns(name, interval, guarantee)
@@ -120,8 +120,8 @@ def _add_estimates(
         row["frames"] = len(samples[x])
 
 
-def _flag_beyond_converses(rows: dict[Place, Row], manifest: Manifest) -> None:
-    walls: dict[Condition, list[tuple[BoundRecord, BoundValue]]] = defaultdict(list)
+def _flag_beyond_converses(rows: dict[Point, Row], manifest: Manifest) -> None:
+    walls: dict[Condition, list[tuple[BoundInfo, BoundValue]]] = defaultdict(list)
     for bound in (bound for bound in manifest.bounds if bound.kind == "converse"):
         for value in bound.values:
             walls[value.condition].append((bound, value))
@@ -138,7 +138,7 @@ def _flag_beyond_converses(rows: dict[Place, Row], manifest: Manifest) -> None:
                 break
 
 
-def _answer(curve: Sequence[Measurement], manifest: Manifest) -> Answer:
+def _answer(curve: Sequence[PointResult], manifest: Manifest) -> Answer:
     scenario, statuses = manifest.scenario, {m.status for m in curve}
     over, is_search = scenario.search.over, scenario.search.ends is not None
     unserved = Status.NOT_SERVED in statuses and (
@@ -148,13 +148,13 @@ def _answer(curve: Sequence[Measurement], manifest: Manifest) -> Answer:
         unserved and Status.NOT_SERVED
     ):
         return Answer(Crossing(status), Crossing(status))
-    samples = {m.place.condition[over]: m.sample for m in curve if m.sample}
+    samples = {m.point.condition[over]: m.sample for m in curve if m.sample}
     if not samples:
         stored = next((m.answer for m in curve if m.answer), Crossing(Status.PARTIAL))
         return Answer(stored, stored)
     if over != EBN0:
         lost = all_lost(max(map(len, samples.values())))
-        samples |= {m.place.condition[over]: lost for m in curve if m.status == Status.NOT_SERVED}
+        samples |= {m.point.condition[over]: lost for m in curve if m.status == Status.NOT_SERVED}
     most = scenario.stop.most if is_search and not manifest.parts else None
     methods: set[Method] = {scenario.intervals, "worst-case"}
     found = {
@@ -172,16 +172,18 @@ def _rounded(crossing: Crossing) -> Crossing:
 
 
 def _required(
-    place: Place, answer: Answer, curve: Sequence[Measurement], manifest: Manifest
+    point: Point, answer: Answer, curve: Sequence[PointResult], manifest: Manifest
 ) -> Row:
     search = manifest.scenario.search
-    row: Row = {"scheme": place.scheme, **place.condition, "target": search.target}
+    row: Row = {"scheme": point.scheme, **point.condition, "target": search.target}
     row["status"] = answer.crossing.status.value
     if found := answer.crossing.interval:
         guarantee = answer.guarantee.interval or Interval(found.value, -math.inf, math.inf)
         row |= estimate_columns(search.over, found, guarantee)
-        timed = [(m.place.condition[search.over], m.figures) for m in curve if m.figures]
-        xs, seconds = zip(*sorted((x, f["decode_seconds"]) for x, f in timed), strict=True)
+        timed = {m.point.condition[search.over]: m.figures for m in curve if m.figures}
+        row["machine"] = timed[min(timed, key=lambda x: abs(x - found.value))]["machine"]
+        xs = sorted(x for x in timed if timed[x]["machine"] == row["machine"])
+        seconds = [timed[x]["decode_seconds"] for x in xs]
         row["decode_seconds"] = float(f"{np.interp(found.value, xs, seconds):.3g}")
     return row
 

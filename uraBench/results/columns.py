@@ -34,6 +34,7 @@ POINTS: Columns = {
     **_floats("pupe_sd pupe_worst false_alarm_sd false_alarm_worst energy_mean energy_peak"),
     "note": str,
     **_guarantees("pupe", "false_alarm_rate", "error"),
+    "machine": str,
 }
 _PAIR: Columns = {"better": str, "worse": str}
 FRAMES: Columns = {
@@ -74,6 +75,7 @@ def columns(
             "status": str,
             **_guarantees(over),
             "decode_seconds": float,
+            "machine": str,
         },
         "pairs": {
             **point,

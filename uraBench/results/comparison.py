@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any, Literal, NamedTuple
 
@@ -16,9 +16,10 @@ from uraBench.estimates.change import rise
 from uraBench.estimates.crossing import gain, required
 from uraBench.estimates.intervals import TAIL, Moments
 from uraBench.estimates.sample import Measure, Method
-from uraBench.outcome import Place
-from uraBench.results.framefile import in_common, pooled
-from uraBench.results.tables import Results, load_results
+from uraBench.outcome import Point
+from uraBench.results.framefile import Frames, in_common, pooled
+from uraBench.results.rows import SchemeRow
+from uraBench.results.tables import Tables, read_tables
 
 DEFAULT_LEVEL = 0.01
 REQUIRED = "required"
@@ -75,40 +76,41 @@ class Comparison:
 class _Run:
     """A run's rows by place, under the axes that either run sweeps."""
 
-    def __init__(self, results: Results, axes: list[str]) -> None:
+    def __init__(self, results: Tables, axes: list[str]) -> None:
         self.scenario = results.manifest.scenario
-        self.points: dict[Place, Any] = {}
-        self.curves: dict[Place, list[Any]] = defaultdict(list)
-        self.statuses: dict[Place, str] = {}
-        for row in results.rows(results.table):
-            row.counts = results.frames.get(Place(row.scheme, row.condition))
-            row.condition = self._widened(results, row.condition, axes)
-            self.points[Place(row.scheme, row.condition)] = row
-            if row.frames:
-                over = self.scenario.search.over
-                self.curves[Place(row.scheme, row.condition.without(over))].append(row)
-        for row in results.rows(results.required):
-            condition = self._widened(results, row.condition, axes)
-            self.statuses[Place(row.scheme, condition.without(self.scenario.search.over))] = (
-                row.status
+        self.points: dict[Point, SchemeRow] = {}
+        self.counts: dict[Point, Frames] = {}
+        self.curves: dict[Point, list[SchemeRow]] = defaultdict(list)
+        over = self.scenario.search.over
+        for row in results.point_rows():
+            wide = replace(row, condition=self._widened(results, row.condition, axes))
+            self.points[wide.point], self.counts[wide.point] = (
+                wide,
+                results.frames.get(row.point, {}),
             )
+            if row.frames:
+                self.curves[Point(row.scheme, wide.condition.without(over))].append(wide)
+        self.statuses = {
+            Point(row.scheme, self._widened(results, row.condition, axes).without(over)): row.status
+            for row in results.required_rows()
+        }
 
-    def crossing(self, curve: Place, method: Method, goal: Any) -> Crossing | None:
+    def crossing(self, curve: Point, method: Method, goal: Any) -> Crossing | None:
         rows, over = self.curves[curve], self.scenario.search.over
-        if not (rows and all(row.counts for row in rows)):
+        if not (rows and all(self.counts[row.point] for row in rows)):
             return None
-        samples = {row.condition[over]: pooled(row.counts) for row in rows}
+        samples = {row.condition[over]: pooled(self.counts[row.point]) for row in rows}
         return required(samples, goal, over, method, self.scenario.search.ends is not None)
 
     @staticmethod
-    def _widened(results: Results, condition: Condition, axes: list[str]) -> Condition:
+    def _widened(results: Tables, condition: Condition, axes: list[str]) -> Condition:
         settings = results.manifest.settings(condition)
         return Condition({axis: settings[axis] for axis in axes if axis in settings})
 
 
 def compare(
-    baseline: Results | str | PathLike[str],
-    new: Results | str | PathLike[str],
+    baseline: Tables | str | PathLike[str],
+    new: Tables | str | PathLike[str],
     level: float = DEFAULT_LEVEL,
 ) -> Comparison:
     """Test every point of the baseline against the new run.
@@ -121,7 +123,7 @@ def compare(
     """
     if not 0 < level <= 0.5:
         raise InputError(f"the level should be above 0 and at most 0.5, not {level}")
-    before, after = (r if isinstance(r, Results) else load_results(r) for r in (baseline, new))
+    before, after = (r if isinstance(r, Tables) else read_tables(r) for r in (baseline, new))
     _require_same_link(before, after)
     if before.measured.empty:
         raise InputError(f"the baseline {before.folder} has no finished point to compare with")
@@ -137,12 +139,16 @@ def _compare(old: _Run, new: _Run, level: float) -> Comparison:
     # Half of the level goes to the crossings, which are few and say most.
     share = level / 2 if crossings else level
     tail = share / max(len(_RATES) * len(couples), 1)
-    changes = [_test(*couple, rate, method, tail) for couple in couples for rate in _RATES]
+    changes = [
+        _test(a, b, (old.counts[a.point], new.counts[b.point]), rate, method, tail)
+        for a, b in couples
+        for rate in _RATES
+    ]
     changes += [_test_crossing(*each, old, new, share / len(crossings)) for each in crossings]
     return Comparison(level, changes, [entry for entry in matches if isinstance(entry, Missing)])
 
 
-def _require_same_link(before: Results, after: Results) -> None:
+def _require_same_link(before: Tables, after: Tables) -> None:
     old, new = (results.manifest.settings({}) for results in (before, after))
     # An option that only one side has is one that the channel gained, with its default.
     shared = [
@@ -155,22 +161,22 @@ def _require_same_link(before: Results, after: Results) -> None:
         )
 
 
-def _missing(place: Place, cause: str) -> Missing:
-    scheme, condition = place
+def _missing(point: Point, cause: str) -> Missing:
+    scheme, condition = point
     others = dict(condition.without(USERS, EBN0))
     return Missing(scheme, condition.get(USERS), condition.get(EBN0), cause, others)
 
 
-def _match_sweep(old: _Run, new: _Run) -> Iterator[tuple[Any, Any] | Missing]:
-    for place, before in old.points.items():
-        row = new.points.get(place)
+def _match_sweep(old: _Run, new: _Run) -> Iterator[tuple[SchemeRow, SchemeRow] | Missing]:
+    for point, before in old.points.items():
+        row = new.points.get(point)
         if before.frames and row and row.status == Status.COMPLETE and row.frames:
             yield before, row
         elif before.frames:
-            yield _missing(place, row.status if row else "not in the new run")
+            yield _missing(point, row.status if row else "not in the new run")
 
 
-def _match_searches(old: _Run, new: _Run) -> Iterator[tuple[Any, Any] | Missing]:
+def _match_searches(old: _Run, new: _Run) -> Iterator[tuple[SchemeRow, SchemeRow] | Missing]:
     """Two searches visit different points. But an easier point must never bring more errors."""
     over = old.scenario.search.over
     sign = -1 if over == USERS else 1
@@ -187,39 +193,48 @@ def _match_searches(old: _Run, new: _Run) -> Iterator[tuple[Any, Any] | Missing]
         yield from couples if is_answered else [_missing(curve, status)]
 
 
-def _crossings(old: _Run, new: _Run) -> Iterator[tuple[Place, Crossing, Crossing]]:
+def _crossings(old: _Run, new: _Run) -> Iterator[tuple[Point, Crossing, Crossing]]:
     for curve in list(old.curves):
         before, after = (run.crossing(curve, "sampling", old.scenario.goal) for run in (old, new))
         if before and after and before.interval and after.interval:
             yield curve, before, after
 
 
-def _test(old: Any, row: Any, rate: str, method: Method, tail: float) -> Change:
-    common = old.counts and row.counts and in_common(old.counts, row.counts)
-    runs = common or [pooled(r.counts) if r.counts else _summary(r, rate) for r in (old, row)]
+def _test(
+    old: SchemeRow,
+    row: SchemeRow,
+    counts: tuple[Frames, Frames],
+    rate: str,
+    method: Method,
+    tail: float,
+) -> Change:
+    common = in_common(*counts)
+    runs = common or [
+        pooled(own) if own else _summary(r, rate) for r, own in zip((old, row), counts, strict=True)
+    ]
     risen = rise(runs[0], runs[1], _RATES[rate], method, tail, paired=bool(common))
     fell = risen.high < 0 and row.condition == old.condition
     return Change(
         row.scheme,
-        row.active_users,
+        row.condition[USERS],
         rate,
-        old.ebn0_db,
-        getattr(old, rate),
-        row.ebn0_db,
-        getattr(row, rate),
+        old.condition[EBN0],
+        old.cells[rate],
+        row.condition[EBN0],
+        row.cells[rate],
         "regression" if risen.low > 0 else "improvement" if fell else "same",
         dict(row.condition.without(USERS, EBN0)),
     )
 
 
-def _summary(row: Any, rate: str) -> Moments:
+def _summary(row: SchemeRow, rate: str) -> Moments:
     stem = rate.removesuffix("_rate")
-    deviation, worst = getattr(row, f"{stem}_sd"), getattr(row, f"{stem}_worst")
-    return Moments.from_summary(row.frames, getattr(row, rate), deviation, worst)
+    deviation, worst = row.cells[f"{stem}_sd"], row.cells[f"{stem}_worst"]
+    return Moments.from_summary(row.frames, row.cells[rate], deviation, worst)
 
 
 def _test_crossing(
-    curve: Place, before: Crossing, after: Crossing, old: _Run, new: _Run, tail: float
+    curve: Point, before: Crossing, after: Crossing, old: _Run, new: _Run, tail: float
 ) -> Change:
     assert before.interval and after.interval
     paired = old.scenario.seed == new.scenario.seed

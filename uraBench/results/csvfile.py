@@ -35,14 +35,22 @@ def to_csv(table: pd.DataFrame) -> bytes:
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig", "replace")
 
 
-def read_csv(path: Path, columns: Columns) -> pd.DataFrame:
+def read_rows(path: Path) -> dict[int, dict[str, Any]]:
+    """Line number -> column -> text."""
     try:
         reader = csv.DictReader(io.StringIO(read_text(path, limit=None)), strict=True)
         reader.fieldnames = [name.removeprefix("'") for name in reader.fieldnames or ()]
-        if absent := [name for name in columns if name not in (reader.fieldnames or ())]:
-            raise InputError(f"has no column {absent[0]}")
-        return make_table((_parse(row, columns, reader.line_num) for row in reader), columns)
+        if len(reader.fieldnames) < 2:
+            raise InputError("has no columns")
+        return {reader.line_num: row for row in reader}  # noqa: B035 (it moves on with each row)
     except (InputError, csv.Error) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_rows(path: Path, rows: Mapping[int, Mapping[str, Any]], columns: Columns) -> pd.DataFrame:
+    try:
+        return make_table((_parse(row, columns, line) for line, row in rows.items()), columns)
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
@@ -57,9 +65,10 @@ def _cell(value: Any) -> str:
 def _parse(row: Mapping[str, str | None], columns: Columns, line: int) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for name, kind in columns.items():
-        cell = row[name]
-        if cell is None:
-            raise InputError(f"line {line} is cut short")
+        if (cell := row.get(name)) is None:
+            raise InputError(
+                f"line {line} is cut short" if name in row else f"has no column {name}"
+            )
         try:
             if kind is str:
                 values[name] = cell.removeprefix("'")

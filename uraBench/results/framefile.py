@@ -3,14 +3,15 @@
 A row holds a stretch of one point's frames. In a cell, `25x3 24` stands for 25, 25, 25, 24.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
+from uraBench.condition import Condition
 from uraBench.estimates.sample import Sample
-from uraBench.outcome import Place
+from uraBench.outcome import Point
 
 # By seed. Only a report of several folders has more than one.
 Frames = Mapping[int, Sample]
@@ -19,7 +20,7 @@ _COUNTS = ("sent", "missed", "listed", "false_alarms")
 _STRETCH = 2000  # A spreadsheet's cell holds 32,767 characters.
 
 
-def frame_rows(frames: Mapping[Place, Frames]) -> Iterator[dict[str, Any]]:
+def frame_rows(frames: Mapping[Point, Frames]) -> Iterator[dict[str, Any]]:
     for (scheme, condition), by_seed in frames.items():
         for seed, sample in by_seed.items():
             for first in range(0, len(sample), _STRETCH):
@@ -30,20 +31,22 @@ def frame_rows(frames: Mapping[Place, Frames]) -> Iterator[dict[str, Any]]:
                 yield {"scheme": scheme, **condition, "seed": seed, "first_frame": first, **counts}
 
 
-def frames_of(rows: list[Any]) -> dict[Place, dict[int, Sample]]:
+def frames_of(
+    rows: Iterable[tuple[Condition, Mapping[str, Any]]],
+) -> dict[Point, dict[int, Sample]]:
     """Raises ValueError if the rows are damaged."""
-    stretches: dict[Place, dict[int, list[Sample]]] = {}
-    for row in rows:
-        earlier = stretches.setdefault(Place(row.scheme, row.condition), {}).setdefault(
-            row.seed, []
+    stretches: dict[Point, dict[int, list[Sample]]] = {}
+    for condition, row in rows:
+        earlier = stretches.setdefault(Point(row["scheme"], condition), {}).setdefault(
+            row["seed"], []
         )
-        counts = np.array([_read(getattr(row, name)) for name in _COUNTS], np.int32)
-        if row.first_frame != sum(map(len, earlier)):
+        counts = np.array([_read(row[name]) for name in _COUNTS], np.int32)
+        if row["first_frame"] != sum(map(len, earlier)):
             raise ValueError("frames are missing")
         earlier.append(Sample(*counts))
     return {
-        place: {seed: joined(samples) for seed, samples in by_seed.items()}
-        for place, by_seed in stretches.items()
+        point: {seed: joined(samples) for seed, samples in by_seed.items()}
+        for point, by_seed in stretches.items()
     }
 
 

@@ -12,24 +12,25 @@ from uraBench.condition import CASE, EBN0, USERS, Condition, Value, as_value
 from uraBench.errors import InputError
 from uraBench.estimates.answer import Status
 from uraBench.results.columns import Columns, channel_column, columns
-from uraBench.results.records import (
-    BoundRecord,
+from uraBench.results.info import (
+    BoundInfo,
     Failure,
-    PluginRecord,
-    Record,
-    SchemeRecord,
+    Info,
+    PluginInfo,
+    SchemeInfo,
 )
 from uraBench.scenario.model import Scenario
 from uraBench.scenario.problems import key_path, phrase
 from uraBench.scenario.published import PublishedPoint
 from uraBench.scenario.textfile import read_text
-from uraBench.storage.folder import MANIFEST
+from uraBench.store import legacy
+from uraBench.store.folder import MANIFEST
 
 # Of the manifest and the CSV files together. Adding a key or a column does not raise it.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
-class Part(Record):
+class Part(Info):
     """One of the folders that a report was made from."""
 
     folder: str
@@ -51,12 +52,13 @@ class Part(Record):
         )
 
 
-class Manifest(Record):
+class Manifest(Info):
     """
     Attributes:
         scenario_folder: Where the scenario's files are, relative to the results.
         scenario_file: The scenario's name in that folder.
         has_objects: The scenario held Python objects, of which only the names are here.
+        chose_intervals: The scenario could choose its kind of intervals.
         folder: The results folder, as the command named it.
         axes: Column -> values. An axis that is searched has its two ends.
         records: The columns of what decoders have recorded.
@@ -71,13 +73,14 @@ class Manifest(Record):
     scenario_folder: str
     scenario_file: str | None = None
     has_objects: bool = False
+    chose_intervals: bool = True
     folder: str
     command: str | None = None
     axes: dict[str, list[Value]]
     records: list[str] = []
-    channel: PluginRecord
-    schemes: list[SchemeRecord]
-    bounds: list[BoundRecord] = []
+    channel: PluginInfo
+    schemes: list[SchemeInfo]
+    bounds: list[BoundInfo] = []
     published: list[PublishedPoint] = []
     failures: list[Failure] = []
     notes: list[str] = []
@@ -88,7 +91,7 @@ class Manifest(Record):
 
     @property
     def names(self) -> list[str]:
-        return [record.name for record in self.schemes]
+        return [scheme.name for scheme in self.schemes]
 
     @property
     def columns(self) -> dict[str, Columns]:
@@ -98,6 +101,11 @@ class Manifest(Record):
     def cases(self) -> list[Any]:
         """The channel's `[[channel.case]]` tables."""
         return self.scenario.channel.cases if CASE in self.axes else []
+
+    @property
+    def curve_keys(self) -> list[str]:
+        """The axes that tell the curves of required.csv apart."""
+        return [axis for axis in self.axes if axis != self.scenario.search.over]
 
     @property
     def curve_axis(self) -> str:
@@ -129,14 +137,6 @@ class Manifest(Record):
         return json.dumps(self.model_dump(exclude_none=True), indent=1, ensure_ascii=False) + "\n"
 
 
-def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
-    """It swept K and Eb/N0 alone, and all its intervals were worst-case ones."""
-    scenario = content["scenario"]
-    sweep, searched = scenario["sweep"], scenario["search"].get("range_db")
-    axes = {USERS: sweep[USERS], EBN0: sweep.get(EBN0) or searched}
-    return {"axes": axes, **content, "scenario": scenario | {"intervals": "worst-case"}}
-
-
 def parse_manifest(text: str) -> Manifest:
     try:
         content = json.loads(text)
@@ -144,7 +144,7 @@ def parse_manifest(text: str) -> Manifest:
         raise InputError(f"is damaged: {error}") from None
     refuse_newer(content)
     with suppress(KeyError, TypeError, AttributeError):  # Validation will say what is missing.
-        content = _from_format_1(content) if content["format"] == 1 else content
+        content = legacy.upgrade_manifest(content)
     try:
         return Manifest.model_validate(content)
     except ValidationError as error:

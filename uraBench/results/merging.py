@@ -10,32 +10,30 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from uraBench.condition import EBN0, LINK_SIZES, USERS, Condition, Value
 from uraBench.errors import InputError
 from uraBench.estimates.answer import Crossing, Status
-from uraBench.estimates.intervals import Interval
-from uraBench.outcome import Place
-from uraBench.results.analysis import Measurement, analyse
+from uraBench.outcome import Point
+from uraBench.results.analysis import PointResult, analyse
 from uraBench.results.collect import collect
-from uraBench.results.columns import POINTS, limits
+from uraBench.results.columns import POINTS
+from uraBench.results.info import BoundInfo, BoundValue, PluginInfo
 from uraBench.results.manifest import FORMAT_VERSION, Manifest, Part
 from uraBench.results.pooling import Pool
-from uraBench.results.records import BoundRecord, BoundValue, PluginRecord
-from uraBench.results.tables import Results, load_results
+from uraBench.results.tables import Tables, read_tables
 from uraBench.scenario.model import Scenario
-from uraBench.storage.folder import STORE
-from uraBench.storage.store import Store
+from uraBench.store.folder import STORE
+from uraBench.store.store import Store
 
 Settings = dict[str, Value]
 
-_NOT_FROM_FRAMES = ("decode_seconds", "energy_mean", "energy_peak")
+_NOT_FROM_FRAMES = ("machine", "decode_seconds", "energy_mean", "energy_peak")
 
 
 @dataclass
 class _Source:
-    results: Results
+    results: Tables
     label: str
     channel: str = ""
 
@@ -43,7 +41,7 @@ class _Source:
         return self.results.manifest.settings(condition) | {"channel": self.channel}
 
 
-def merge(folders: Sequence[Path], out: Path, command: str) -> Results:
+def merge(folders: Sequence[Path], out: Path, command: str) -> Tables:
     sources = [_Source(_load(folder), folder.resolve().name) for folder in folders]
     if len({source.label for source in sources}) < len(sources):
         for source, folder in zip(sources, folders, strict=True):
@@ -53,7 +51,7 @@ def merge(folders: Sequence[Path], out: Path, command: str) -> Results:
         raise InputError("these folders ask different questions: their search.over differs")
     _name_channels(sources)
     scenario = _common_scenario(manifests)
-    rows = [(s, row) for s in sources for row in s.results.rows(s.results.table)]
+    rows = [(s, row) for s in sources for row in s.results.point_rows()]
     axes = _Axes([s.settings(row.condition) for s, row in rows], manifests)
 
     pool, failures = Pool(), []
@@ -63,11 +61,12 @@ def merge(folders: Sequence[Path], out: Path, command: str) -> Results:
             manifest.schemes, list(_measurements(source, axes, scenario)), source.label
         )
         for failure in manifest.failures:
-            place = Place(names[failure.scheme], axes.condition(source.settings(failure.condition)))
-            origin = {"scheme": place.scheme, "origin": (manifest.folder, failure.scheme)}
-            failures.append((place, failure.model_copy(update=origin)))
+            point = Point(names[failure.scheme], axes.condition(source.settings(failure.condition)))
+            origin = {"scheme": point.scheme, "origin": (manifest.folder, failure.scheme)}
+            failures.append((point, failure.model_copy(update=origin)))
     update = {
         "format": FORMAT_VERSION,
+        "chose_intervals": True,
         "scenario": scenario,
         "folder": out.as_posix(),
         "command": command,
@@ -75,16 +74,16 @@ def merge(folders: Sequence[Path], out: Path, command: str) -> Results:
         "schemes": list(pool.schemes.values()),
         "bounds": _bounds(sources, axes),
         "published": list(dict.fromkeys(p for m in manifests for p in m.published)),
-        "failures": [f for place, f in failures if pool.points[place].status == Status.FAILED],
+        "failures": [f for point, f in failures if pool.points[point].status == Status.FAILED],
         "notes": list(dict.fromkeys(note for m in manifests for note in m.notes)),
         "parts": [Part.of(s.label, s.results.manifest, bool(s.results.frames)) for s in sources],
     }
     return analyse(out, manifests[0].model_copy(update=update), list(pool.points.values()))
 
 
-def _load(folder: Path) -> Results:
-    """Format 1 has its frames in the store alone, which is read and left as it is."""
-    results = load_results(folder)
+def _load(folder: Path) -> Tables:
+    """A folder without frames.csv may have its frames in the store, which is only read."""
+    results = read_tables(folder)
     if results.frames or not (folder / STORE).is_file():
         return results
     with closing(Store(folder / STORE, in_memory=True)) as store:
@@ -98,7 +97,7 @@ def _common_scenario(manifests: Sequence[Manifest]) -> Scenario:
     first = manifests[0].scenario
     titles = " + ".join(dict.fromkeys(manifest.scenario.title for manifest in manifests))
     counted = any(manifest.scenario.measure != "pupe" for manifest in manifests)
-    asked = [m.scenario.intervals for m in manifests if m.format > 1]
+    asked = [m.scenario.intervals for m in manifests if m.chose_intervals]
     intervals = "worst-case" if "worst-case" in asked else "sampling"
     update = {"title": titles[:300], "count_false_alarms": counted, "intervals": intervals}
     return first.model_copy(update=update)
@@ -106,7 +105,7 @@ def _common_scenario(manifests: Sequence[Manifest]) -> Scenario:
 
 def _name_channels(sources: Sequence[_Source]) -> None:
     """Two channels of one name but different code are different channels."""
-    named: list[tuple[PluginRecord, str]] = []
+    named: list[tuple[PluginInfo, str]] = []
     for source in sources:
         own = source.results.manifest.channel
         is_taken = own.plugin in (name for _, name in named)
@@ -115,7 +114,7 @@ def _name_channels(sources: Sequence[_Source]) -> None:
         named.append((own, source.channel))
 
 
-def _is_same_channel(one: PluginRecord, other: PluginRecord) -> bool:
+def _is_same_channel(one: PluginInfo, other: PluginInfo) -> bool:
     """Options that differ become axes, but not those that differ only in a file's content."""
     return one.code == other.code and (one.options != other.options or one.is_like(other))
 
@@ -152,7 +151,7 @@ class _Axes:
         return Condition({key: self.cell(key, settings.get(key, "")) for key in self.values})
 
 
-def _measurements(source: _Source, axes: _Axes, scenario: Scenario) -> Iterator[Measurement]:
+def _measurements(source: _Source, axes: _Axes, scenario: Scenario) -> Iterator[PointResult]:
     results, manifest = source.results, source.results.manifest
     over = manifest.scenario.search.over
     if not results.frames and len(results.measured) and manifest.scenario.goal != scenario.goal:
@@ -160,28 +159,27 @@ def _measurements(source: _Source, axes: _Axes, scenario: Scenario) -> Iterator[
             f"{results.folder} has another target or measure than the first folder, and no frames "
             "to recompute it from; put it first, or run its scenario again"
         )
-    answers = {Place(row.scheme, row.condition): row for row in results.rows(results.required)}
-    for row in results.rows(results.table):
-        frames = results.frames.get(Place(row.scheme, row.condition), {})
-        place = Place(row.scheme, axes.condition(source.settings(row.condition)))
+    answers = {row.point: row for row in results.required_rows()}
+    for row in results.point_rows():
+        frames = results.frames.get(row.point, {})
+        point = Point(row.scheme, axes.condition(source.settings(row.condition)))
         if not row.frames:
-            yield Measurement(place, Status(row.status), note=row.note)
+            yield PointResult(point, Status(row.status), note=row.cells["note"])
         elif frames:
-            figures = {name: getattr(row, name) for name in (*_NOT_FROM_FRAMES, *manifest.records)}
-            yield Measurement(place, Status(row.status), frames, figures)
+            figures = {name: row.cells[name] for name in (*_NOT_FROM_FRAMES, *manifest.records)}
+            yield PointResult(point, Status(row.status), frames, figures)
         else:
-            figures = {name: getattr(row, name) for name in POINTS}
-            answer = _stored_answer(answers[Place(row.scheme, row.condition.without(over))], over)
-            yield Measurement(place, Status(row.status), figures=figures, answer=answer)
+            figures = {name: row.cells[name] for name in POINTS}
+            stored = answers[Point(row.scheme, row.condition.without(over))]
+            answer = Crossing(
+                Status(stored.status),
+                None if math.isnan(stored.estimate.value) else stored.estimate,
+            )
+            yield PointResult(point, Status(row.status), figures=figures, answer=answer)
 
 
-def _stored_answer(row: Any, over: str) -> Crossing:
-    interval = Interval(*(getattr(row, column) for column in (over, *limits(over))))
-    return Crossing(Status(row.status), None if math.isnan(interval.value) else interval)
-
-
-def _bounds(sources: Sequence[_Source], axes: _Axes) -> list[BoundRecord]:
-    records: dict[tuple[str, str], BoundRecord] = {}
+def _bounds(sources: Sequence[_Source], axes: _Axes) -> list[BoundInfo]:
+    records: dict[tuple[str, str], BoundInfo] = {}
     for source in sources:
         for bound in source.results.manifest.bounds:
             moved = [_moved(value, source, axes) for value in bound.values]

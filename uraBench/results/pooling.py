@@ -6,51 +6,51 @@ from dataclasses import replace
 import numpy as np
 
 from uraBench.estimates.answer import Status
-from uraBench.outcome import Place
-from uraBench.results.analysis import Measurement
+from uraBench.outcome import Point
+from uraBench.results.analysis import PointResult
 from uraBench.results.framefile import in_common
-from uraBench.results.records import SchemeRecord
+from uraBench.results.info import SchemeInfo
 
 
 class Pool:
     def __init__(self) -> None:
-        self.schemes: dict[str, SchemeRecord] = {}
-        self.points: dict[Place, Measurement] = {}
+        self.schemes: dict[str, SchemeInfo] = {}
+        self.points: dict[Point, PointResult] = {}
 
     def add(
-        self, records: Sequence[SchemeRecord], measurements: Sequence[Measurement], folder: str
+        self, infos: Sequence[SchemeInfo], measured: Sequence[PointResult], folder: str
     ) -> dict[str, str]:
         """Returns the names that this folder's schemes have in the pool."""
         names = {}
-        for record in records:
-            own = [m for m in measurements if m.place.scheme == record.name]
-            namesakes = (n for n in self.schemes if f"{n} (".startswith(f"{record.name} ("))
-            same = (name for name in namesakes if self._is_same(record, name, own))
-            is_taken = record.name in self.schemes
-            name = next(same, f"{record.name} ({folder})" if is_taken else record.name)
-            names[record.name] = name
-            self.schemes.setdefault(name, record.model_copy(update={"name": name}))
-            for measurement in own:
-                place = Place(name, measurement.place.condition)
-                later = replace(measurement, place=place)
-                self.points[place] = (
-                    _pooled(self.points[place], later) if place in self.points else later
+        for info in infos:
+            own = [m for m in measured if m.point.scheme == info.name]
+            namesakes = (n for n in self.schemes if f"{n} (".startswith(f"{info.name} ("))
+            same = (name for name in namesakes if self._is_same(info, name, own))
+            is_taken = info.name in self.schemes
+            name = next(same, f"{info.name} ({folder})" if is_taken else info.name)
+            names[info.name] = name
+            self.schemes.setdefault(name, info.model_copy(update={"name": name}))
+            for result in own:
+                point = Point(name, result.point.condition)
+                later = replace(result, point=point)
+                self.points[point] = (
+                    _pooled(self.points[point], later) if point in self.points else later
                 )
         return names
 
-    def _is_same(self, record: SchemeRecord, name: str, measurements: list[Measurement]) -> bool:
+    def _is_same(self, info: SchemeInfo, name: str, measured: list[PointResult]) -> bool:
         """The same code, options and files; and the same counts wherever the frames are."""
-        if not record.is_like(self.schemes[name]):
+        if not info.is_like(self.schemes[name]):
             return False
-        for measurement in measurements if record.repeats else ():
-            earlier = self.points.get(Place(name, measurement.place.condition))
-            common = earlier and in_common(earlier.frames, measurement.frames)
+        for result in measured if info.repeats else ():
+            earlier = self.points.get(Point(name, result.point.condition))
+            common = earlier and in_common(earlier.frames, result.frames)
             if common and not all(map(np.array_equal, *(vars(s).values() for s in common))):
                 return False
         return True
 
 
-def _pooled(earlier: Measurement, later: Measurement) -> Measurement:
+def _pooled(earlier: PointResult, later: PointResult) -> PointResult:
     """Of each seed, the longer run of frames."""
     both = earlier, later
     if not (earlier.frames and later.frames):
@@ -60,11 +60,18 @@ def _pooled(earlier: Measurement, later: Measurement) -> Measurement:
     frames = {seed: owner.frames[seed] for seed, owner in owners.items()}
     weights = [sum(len(frames[seed]) for seed in seeds if owners[seed] is m) for m in both]
     figures = earlier.figures | later.figures
-    for name in earlier.figures.keys() & later.figures.keys():
+    shared = earlier.figures.keys() & later.figures.keys() - {"machine"}
+    if earlier.figures["machine"] != later.figures["machine"]:  # Their times are not averaged.
+        shared.remove("decode_seconds")
+        figures |= {
+            name: both[weights[1] > weights[0]].figures[name]
+            for name in ("machine", "decode_seconds")
+        }
+    for name in shared:
         values = [m.figures[name] for m in both]
         mean = float(np.average(values, weights=weights))
         figures[name] = max(values) if name == "energy_peak" else mean
     is_complete = Status.COMPLETE in (earlier.status, later.status)
-    return Measurement(
-        later.place, Status.COMPLETE if is_complete else Status.PARTIAL, frames, figures
+    return PointResult(
+        later.point, Status.COMPLETE if is_complete else Status.PARTIAL, frames, figures
     )

@@ -11,7 +11,7 @@ from uraBench.estimates.answer import Crossing
 from uraBench.estimates.crossing import gain
 from uraBench.estimates.intervals import Interval
 from uraBench.estimates.rates import rate_difference
-from uraBench.outcome import Place
+from uraBench.outcome import Point
 from uraBench.results.columns import WORST_CASE, gain_column, limits
 from uraBench.results.framefile import Frames, in_common, pooled
 from uraBench.results.manifest import Manifest
@@ -47,14 +47,14 @@ def estimate_columns(
 
 
 def paired_differences(
-    rows: Mapping[Place, Row], frames: Mapping[Place, Frames], manifest: Manifest
+    rows: Mapping[Point, Row], frames: Mapping[Point, Frames], manifest: Manifest
 ) -> list[Row]:
     """Worse minus better, frame by frame where both schemes have met the same frames."""
-    pairs, measured = [], {place: row["error"] for place, row in rows.items() if "error" in row}
+    pairs, measured = [], {point: row["error"] for point, row in rows.items() if "error" in row}
     for condition, errors in _rivals(measured, manifest):
         for better, worse in _pairs(errors):
-            places = Place(worse, condition), Place(better, condition)
-            count, lead, guarantee = _difference(places, rows, frames, manifest.scenario)
+            points = Point(worse, condition), Point(better, condition)
+            count, lead, guarantee = _difference(points, rows, frames, manifest.scenario)
             if lead.value < -1e-12:  # The common frames overturn the order of the overall means.
                 better, worse, lead, guarantee = (
                     worse,
@@ -70,15 +70,15 @@ def paired_differences(
 
 
 def _difference(
-    places: tuple[Place, Place],
-    rows: Mapping[Place, Row],
-    frames: Mapping[Place, Frames],
+    points: tuple[Point, Point],
+    rows: Mapping[Point, Row],
+    frames: Mapping[Point, Frames],
     scenario: Scenario,
 ) -> tuple[int, Interval, Interval]:
     """The number of common frames, and the difference by both methods."""
-    first, second = (frames.get(place) for place in places)
+    first, second = (frames.get(point) for point in points)
     if not (first and second):
-        more, less = (Interval(*(rows[p][c] for c in ("error", *limits("error")))) for p in places)
+        more, less = (Interval(*(rows[p][c] for c in ("error", *limits("error")))) for p in points)
         return 0, more - less, more - less
     common = in_common(first, second)
     samples = common or (pooled(first), pooled(second))
@@ -89,16 +89,16 @@ def _difference(
     return len(common[0]) if common else 0, lead, guarantee
 
 
-def add_ranks(rows: Mapping[Place, Row], pairs: Iterable[Row]) -> None:
+def add_ranks(rows: Mapping[Point, Row], pairs: Iterable[Row]) -> None:
     """1 + the number of schemes that are clearly better at a point, so that ties share a rank."""
-    beaten = Counter(Place(pair["worse"], pair["condition"]) for pair in pairs if pair["distinct"])
-    sizes = Counter(place.condition for place, row in rows.items() if "error" in row)
-    for place, row in rows.items():
-        is_ranked = "error" in row and sizes[place.condition] <= _ALL_PAIRS
-        row["rank"] = 1.0 + beaten[place] if is_ranked else math.nan
+    beaten = Counter(Point(pair["worse"], pair["condition"]) for pair in pairs if pair["distinct"])
+    sizes = Counter(point.condition for point, row in rows.items() if "error" in row)
+    for point, row in rows.items():
+        is_ranked = "error" in row and sizes[point.condition] <= _ALL_PAIRS
+        row["rank"] = 1.0 + beaten[point] if is_ranked else math.nan
 
 
-def gains(answers: Mapping[Place, Answer], pairs: Iterable[Row], manifest: Manifest) -> list[Row]:
+def gains(answers: Mapping[Point, Answer], pairs: Iterable[Row], manifest: Manifest) -> list[Row]:
     """Differences in what two schemes require.
 
     Worst-case limits ignore the pairing. But a scheme with clearly fewer errors on both sides of
@@ -112,7 +112,7 @@ def gains(answers: Mapping[Place, Answer], pairs: Iterable[Row], manifest: Manif
     rows = []
     for condition, values in _rivals(needs, manifest):
         for better, worse in _pairs(values):
-            less, more = answers[Place(better, condition)], answers[Place(worse, condition)]
+            less, more = answers[Point(better, condition)], answers[Point(worse, condition)]
             lead = gain(more.crossing, less.crossing, over, paired=less.seeds == more.seeds)
             guarantee = Interval(lead.value, -math.inf, math.inf)
             if less.guarantee.interval and more.guarantee.interval:
@@ -132,7 +132,7 @@ def _around(points: Sequence[float], x: float) -> list[float]:
 
 
 def _rivals(
-    values: Mapping[Place, float], manifest: Manifest
+    values: Mapping[Point, float], manifest: Manifest
 ) -> list[tuple[Condition, dict[str, float]]]:
     """For each condition, its schemes from the least value to the greatest."""
     groups: dict[Condition, dict[str, float]] = defaultdict(dict)

@@ -1,37 +1,34 @@
 """The tables of a run, and their files."""
 
 import json
-import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from uraBench.condition import EBN0, USERS, Condition
 from uraBench.errors import InputError
 from uraBench.estimates.answer import Status
-from uraBench.outcome import Place
-from uraBench.results.columns import WORST_CASE
-from uraBench.results.csvfile import make_table, read_csv, to_csv
+from uraBench.outcome import Point
+from uraBench.results.columns import gain_column
+from uraBench.results.csvfile import make_table, parse_rows, read_rows, to_csv
 from uraBench.results.framefile import Frames, frame_rows, frames_of
-from uraBench.results.ledger import TABLES, Ledger
+from uraBench.results.info import Failure
 from uraBench.results.manifest import Manifest, read_manifest
-from uraBench.results.records import Failure
-from uraBench.storage.folder import MANIFEST
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from uraBench.results.output_files import TABLES, OutputFiles
+from uraBench.results.rows import PairRow, SchemeRow, cells_of, interval_in
+from uraBench.store import legacy
+from uraBench.store.folder import MANIFEST
 
 _DATA_FRAMES = ("table", "required", "pairs", "gains")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Results:
+class Tables:
     """The content of a results folder.
 
     Attributes:
@@ -48,7 +45,7 @@ class Results:
     required: pd.DataFrame
     pairs: pd.DataFrame
     gains: pd.DataFrame
-    frames: Mapping[Place, Frames] = field(default_factory=dict)
+    frames: Mapping[Point, Frames] = field(default_factory=dict)
 
     @property
     def failures(self) -> list[Failure]:
@@ -64,24 +61,26 @@ class Results:
         """The rows of `table` that have estimates."""
         return self.table[self.table.error.notna()]
 
+    def point_rows(self) -> list[SchemeRow]:
+        return _scheme_rows(self.table, list(self.manifest.axes), "error")
+
+    def required_rows(self) -> list[SchemeRow]:
+        return _scheme_rows(
+            self.required, self.manifest.curve_keys, self.manifest.scenario.search.over
+        )
+
+    def pair_rows(self) -> list[PairRow]:
+        return _pair_rows(self.pairs, list(self.manifest.axes), "difference")
+
+    def gain_rows(self) -> list[PairRow]:
+        return _pair_rows(
+            self.gains, self.manifest.curve_keys, gain_column(self.manifest.scenario.search.over)
+        )
+
     def rows(self, table: pd.DataFrame) -> list[Any]:
-        """Of one of the tables, with its columns as attributes, and with `condition`."""
-        return _rows(table, self.manifest)
-
-    def plot(
-        self, x: str | None = None, y: str | None = None, ax: "Axes | None" = None, **where: Any
-    ) -> "Axes":
-        """Draw a curve for each scheme, on `ax` or on a new figure.
-
-        Args:
-            x: A swept key. By default the one that the report uses.
-            y: A column of `table`, such as "pupe", "decode_seconds" or a record; or "required".
-                By default "required" after a search, and otherwise "error".
-            where: Values of other keys to keep, such as `active_users=25`.
-        """
-        from uraBench.report.notebook import plot
-
-        return plot(self, x, y, ax, where)
+        """Of a selection from a table, with its columns as attributes, and with `condition`."""
+        axes = list(self.manifest.axes) if "frames" in table else self.manifest.curve_keys
+        return [SimpleNamespace(**cells, condition=at) for at, cells in cells_of(table, axes)]
 
     def csv_files(self) -> dict[str, bytes]:
         files = {TABLES[name]: to_csv(getattr(self, name)) for name in _DATA_FRAMES}
@@ -90,30 +89,26 @@ class Results:
 
     def write(self) -> None:
         """The tables and the manifest. Pages and figures stay as they are."""
-        ledger = Ledger(self.folder)
-        ledger.commit(json.loads(self.manifest.to_json()), self.csv_files(), keep=ledger.files)
-
-    def __repr__(self) -> str:
-        return f"<Results in {self.folder}: {len(self.table)} points, {self.manifest.status}>"
-
-    def _repr_html_(self) -> str:
-        from uraBench.report.notebook import as_html
-
-        return as_html(self)
+        output = OutputFiles(self.folder)
+        output.commit(json.loads(self.manifest.to_json()), self.csv_files(), keep=output.files)
 
 
-def load_results(folder: str | PathLike[str]) -> Results:
-    """Read a results folder. It needs neither the store nor any plugin."""
+def read_tables(folder: str | PathLike[str]) -> Tables:
     folder = Path(folder)
     manifest = read_manifest(folder)
-    tables = {name: _read_table(folder, manifest, name) for name in _DATA_FRAMES}
-    if manifest.format == 1:
-        _add_times(tables["required"], tables["table"])
-    if not (path := folder / TABLES["frames"]).is_file() or manifest.format == 1:
-        return Results(folder, manifest, **tables)
-    rows = _rows(read_csv(path, manifest.columns["frames"]), manifest)
+    texts = {name: read_rows(folder / TABLES[name]) for name in _DATA_FRAMES}
+    with suppress(KeyError, ValueError):  # Parsing will say what is wrong.
+        legacy.upgrade_tables(
+            {n: list(t.values()) for n, t in texts.items()}, manifest.format, manifest.machine
+        )
+    tables = {n: parse_rows(folder / TABLES[n], texts[n], manifest.columns[n]) for n in texts}
+    if not (path := folder / TABLES["frames"]).is_file():
+        return Tables(folder, manifest, **tables)
+    rows = cells_of(
+        parse_rows(path, read_rows(path), manifest.columns["frames"]), list(manifest.axes)
+    )
     try:
-        return Results(folder, manifest, **tables, frames=frames_of(rows))
+        return Tables(folder, manifest, **tables, frames=frames_of(rows))
     except (ValueError, OverflowError):
         raise InputError(f"{path} is damaged; `urabench run` writes it anew once moved") from None
 
@@ -122,32 +117,23 @@ def has_all_files(folder: Path) -> bool:
     return all((folder / name).is_file() for name in (MANIFEST, *TABLES.values()))
 
 
-def _read_table(folder: Path, manifest: Manifest, name: str) -> pd.DataFrame:
-    columns = manifest.columns[name]
-    if manifest.format > 1:
-        return read_csv(folder / TABLES[name], columns)
-    # All limits of format 1 were worst-case ones.
-    added = [c for c in columns if WORST_CASE in c or (name, c) == ("required", "decode_seconds")]
-    table = read_csv(folder / TABLES[name], {c: t for c, t in columns.items() if c not in added})
-    copies = {c: table.get(c.replace(WORST_CASE, ""), math.nan) for c in added}
-    return table.assign(**copies)[list(columns)]
-
-
-def _add_times(required: pd.DataFrame, table: pd.DataFrame) -> None:
-    curves = table[table.frames > 0].groupby(["scheme", USERS])
-    for index, row in required[required[EBN0].notna()].iterrows():
-        curve = curves.get_group((row.scheme, row[USERS]))
-        required.loc[index, "decode_seconds"] = np.interp(
-            row[EBN0], curve[EBN0], curve.decode_seconds
-        )
-
-
-def _rows(table: pd.DataFrame, manifest: Manifest) -> list[Any]:
-    names, over = list(table.columns), manifest.scenario.search.over
-    is_per_point = "frames" in names or "first_frame" in names
-    axes = [axis for axis in manifest.axes if is_per_point or axis != over]
-    records = (dict(zip(names, row, strict=True)) for row in table.itertuples(False, None))
+def _scheme_rows(table: pd.DataFrame, axes: list[str], estimate: str) -> list[SchemeRow]:
     return [
-        SimpleNamespace(**row, condition=Condition({axis: row[axis] for axis in axes}))
-        for row in records
+        SchemeRow(
+            c["scheme"],
+            at,
+            c["status"],
+            interval_in(c, estimate),
+            c["decode_seconds"],
+            c["machine"],
+            c,
+        )
+        for at, c in cells_of(table, axes)
+    ]
+
+
+def _pair_rows(table: pd.DataFrame, axes: list[str], lead: str) -> list[PairRow]:
+    return [
+        PairRow(at, c["better"], c["worse"], interval_in(c, lead), c["distinct"])
+        for at, c in cells_of(table, axes)
     ]

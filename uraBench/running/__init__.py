@@ -1,1 +1,1 @@
-"""A run from start to end: plan -> batches -> executor -> store -> results -> report."""
+"""The commands that call plugins: run, tune, check and replay."""

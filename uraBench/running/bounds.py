@@ -6,14 +6,14 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from uraBench.condition import EBN0, USERS, Condition
-from uraBench.contract import Bound
+from uraBench.contract import Bound, Link
 from uraBench.errors import InputError, NotServedError, is_refusal, summarise
-from uraBench.freezing.namespace import restored, switch_to
-from uraBench.loading.builder import Builder
+from uraBench.loading.builder import Builder, Scoped
 from uraBench.loading.plugin import Plugin
 from uraBench.planning import Plan
-from uraBench.results.records import BoundRecord, BoundValue
+from uraBench.results.info import BoundInfo, BoundValue
 from uraBench.seeding import keeping_global_generators
+from uraBench.snapshot.imports import activate
 
 # A converse is needed at every error rate, as each simulated point is held against it.
 _CONVERSE_TARGETS = (0.9, 0.7, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 0.003, 0.001)
@@ -23,26 +23,29 @@ class Bounds:
     """A bound has values only under the conditions that it holds for."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._builder = plan, Builder(plan.freezer)
-        self._built: dict[tuple[Plugin, Any], Any] = {}
+        self._plan, self._builder = plan, Builder(plan.snapshot)
+        self._built: dict[str, tuple[Plugin, Link, Scoped]] = {}
         self._values: dict[tuple[Any, ...], float] = {}
 
-    def records(self, conditions: Iterable[Condition]) -> list[BoundRecord]:
+    def evaluate(self, conditions: Iterable[Condition]) -> list[BoundInfo]:
         """Raises InputError for a bound that holds under none of them."""
-        records, problems = [], []
+        infos, problems = [], []
         curves = list(dict.fromkeys(condition.without(EBN0) for condition in conditions))
-        with restored(), keeping_global_generators():
+        with keeping_global_generators():
             for name, plugin in self._plan.bounds.items():
                 try:
-                    records.append(self._record(name, plugin, curves))
+                    infos.append(self._evaluated(name, plugin, curves))
                 except Exception as error:
                     cause = str(error) if is_refusal(error) else summarise(error)
                     problems.append(f'{self._plan.source}: bound "{name}": {cause}')
+                finally:
+                    self._built.clear()
+                    activate(None)
         if problems:
             raise InputError(*problems)
-        return records
+        return infos
 
-    def _record(self, name: str, plugin: Plugin, curves: list[Condition]) -> BoundRecord:
+    def _evaluated(self, name: str, plugin: Plugin, curves: list[Condition]) -> BoundInfo:
         search, values, bound, objection = self._plan.scenario.search, [], None, None
         for curve in curves:
             try:
@@ -58,7 +61,7 @@ class Bounds:
             ]
         if bound is None:
             raise objection or InputError("there is no condition")
-        return BoundRecord(
+        return BoundInfo(
             name=name,
             kind=bound.kind,
             description=bound.description,
@@ -109,11 +112,12 @@ class Bounds:
 
     def _part(self, plugin: Plugin, curve: Condition) -> Any:
         """What the factory returns, with its modules in place."""
-        if (key := (plugin, self._plan.link(curve))) not in self._built:
-            self._built[key] = self._builder.plain(*key)
-        part, space = self._built[key]
-        switch_to(space)
-        return part
+        kind, link = plugin.address.kind, self._plan.link(curve)
+        # Only the latest is kept, as builds in this process may share a library's state.
+        if self._built.get(kind, ())[:2] != (plugin, link):
+            self._built[kind] = plugin, link, self._builder.call(plugin, link)
+        activate((built := self._built[kind][2]).scope)
+        return built.part
 
 
 def _value(condition: Condition, target: float) -> BoundValue:

@@ -2,7 +2,6 @@
 
 import os
 import platform
-import re
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -10,31 +9,31 @@ from pathlib import Path
 from uraBench import __version__
 from uraBench.condition import CASE
 from uraBench.errors import InputError
-from uraBench.loading.fingerprint import digest
+from uraBench.loading.digests import digest
 from uraBench.loading.objects import is_data
 from uraBench.loading.plugin import Plugin, as_json
+from uraBench.machine import available_cores, machine_name
 from uraBench.planning import Plan
+from uraBench.results.info import BoundInfo, PluginInfo, SchemeInfo
 from uraBench.results.manifest import Manifest
-from uraBench.results.records import BoundRecord, PluginRecord, SchemeRecord
 from uraBench.scenario.model import Scenario
-from uraBench.simulation.executor import available_cores
 from uraBench.wording import command_line
 
 _LIBRARIES = ("numpy", "scipy", "numba", "tensorly")
 
 
-def describe(plan: Plan, folder: Path, bounds: list[BoundRecord]) -> Manifest:
+def describe(plan: Plan, folder: Path, bounds: list[BoundInfo]) -> Manifest:
     scenario, first, document = plan.scenario, plan.conditions()[0], plan.scenario.as_document()
     channel, schemes = plan.channel.plugin(first), []
     with suppress(InputError):  # As it is before a case changes it.
         channel = plan.channel.code.configure(plan.channel.options(first.without(CASE)))
-    for name, entry in plan.entries.items():
+    for name, entry in plan.schemes.items():
         scheme, decoder = entry.plugins(plan.settings(first))
         with suppress(InputError):  # As it is before a rule changes it.
             scheme = entry.code.configure(entry.given)
         rules = [as_json({**rule.selectors, **rule.options}) for rule in entry.rules]
-        records = {"scheme": _record(scheme), "decoder": _record(decoder) if decoder else None}
-        schemes.append(SchemeRecord(name=name, rules=rules, **records))  # type: ignore[arg-type]
+        records = {"scheme": _info(scheme), "decoder": _info(decoder) if decoder else None}
+        schemes.append(SchemeInfo(name=name, rules=rules, **records))  # type: ignore[arg-type]
     return Manifest(
         urabench=__version__,
         scenario=Scenario.model_validate(as_json(document)).located(scenario.file),
@@ -44,7 +43,7 @@ def describe(plan: Plan, folder: Path, bounds: list[BoundRecord]) -> Manifest:
         folder=_as_typed(folder),
         command=_command(scenario, folder),
         axes={axis: list(values) for axis, values in plan.axes.items()},
-        channel=_record(channel),
+        channel=_info(channel),
         schemes=schemes,
         bounds=bounds,
         published=plan.published,
@@ -52,14 +51,14 @@ def describe(plan: Plan, folder: Path, bounds: list[BoundRecord]) -> Manifest:
         versions=_versions(),
         machine={
             "system": platform.system(),
-            "processor": _processor(),
+            "processor": machine_name(),
             "cores": available_cores(),
         },
     )
 
 
-def _record(plugin: Plugin) -> PluginRecord:
-    return PluginRecord(
+def _info(plugin: Plugin) -> PluginInfo:
+    return PluginInfo(
         plugin=plugin.reference,
         options=dict(plugin.options),
         fingerprint=plugin.identity["code"],
@@ -104,10 +103,3 @@ def _versions() -> dict[str, str]:
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
     return versions
-
-
-def _processor() -> str:
-    with suppress(OSError):
-        if found := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
-            return found[1]
-    return platform.processor() or platform.machine()

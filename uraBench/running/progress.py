@@ -4,12 +4,10 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
 
+from uraBench.execution.executor import Executor
+from uraBench.execution.scheduler import Scheduler
 from uraBench.wording import count, rough_time
-
-if TYPE_CHECKING:
-    from uraBench.running.campaign import Campaign
 
 _BAR_SECONDS = 0.5
 _FIRST_LINE_SECONDS = 15.0
@@ -18,15 +16,17 @@ _LONGEST_PAUSE = 300
 
 @contextmanager
 def showing_progress(
-    campaign: "Campaign", slots: Callable[[], int], unit: str, shown: bool
+    scheduler: Scheduler, executor: Executor, unit: str, shown: bool
 ) -> Iterator[Callable[[], None]]:
     """Yields a function to call often. A forecast looks at every job, so it is made seldom."""
-    started, jobs = time.monotonic(), len(campaign.jobs)
+    started, jobs = time.monotonic(), len(scheduler.jobs)
     due = 0.0 if sys.stderr and sys.stderr.isatty() else _FIRST_LINE_SECONDS
 
     def state() -> str:
-        left = campaign.seconds_left(slots())
-        frames = count(campaign.new_frames, "frame")
+        left = scheduler.forecast.seconds(
+            scheduler.jobs, scheduler.queue.outstanding, executor.workers
+        )
+        frames = count(scheduler.new_frames, "frame")
         return frames if left is None else f"{frames}, about {rough_time(left)} left"
 
     def print_line() -> None:
@@ -34,13 +34,13 @@ def showing_progress(
         if (seconds := time.monotonic() - started) >= due:
             due = min(2 * seconds, seconds + _LONGEST_PAUSE)
             with suppress(OSError, ValueError):
-                done = f"{campaign.ended} of {jobs} {unit} done in {rough_time(seconds)}"
-                print(f"{done}, {state()}", file=sys.stderr, flush=True)
+                done = f"{jobs - len(scheduler.unfinished)} of {jobs} {unit} done"
+                print(f"{done} in {rough_time(seconds)}, {state()}", file=sys.stderr, flush=True)
 
     def move_bar() -> None:
         nonlocal due
         if (now := time.monotonic()) >= due:
-            bar.update(task, completed=campaign.ended, description=state())
+            bar.update(task, completed=jobs - len(scheduler.unfinished), description=state())
             due = now + max(_BAR_SECONDS, 20 * (time.monotonic() - now))
 
     if not shown or due:

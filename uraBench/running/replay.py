@@ -1,22 +1,21 @@
 """One frame again, in this process, where a debugger can reach it."""
 
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from uraBench.condition import EBN0, LINK_SIZES, USERS, Condition, Value
 from uraBench.errors import InputError
-from uraBench.freezing.namespace import restored
 from uraBench.loading.builder import Builder
-from uraBench.matlab.engine import closing_engine
-from uraBench.outcome import Outcome, Place
+from uraBench.matlab.engine import close_engines
+from uraBench.outcome import Outcome, Point
 from uraBench.planning import Plan, make_plan
 from uraBench.results.manifest import read_manifest
 from uraBench.scenario.values import MAX_DECIBELS, MAX_USERS, whole_if_possible
 from uraBench.seeding import keeping_global_generators
-from uraBench.simulation.batch import Batch
+from uraBench.snapshot.imports import activate, set_numba_cache
 from uraBench.wording import few, suggestion
 
 
@@ -40,25 +39,24 @@ def replay(
             f"K should be from 0 to {MAX_USERS:,}, and Eb/N0 within ±{MAX_DECIBELS} dB"
         )
     plan = _plan_of_results(source) if source.is_dir() else make_plan(source)
-    if scheme not in plan.entries:
-        raise InputError(f'{source}: no scheme "{scheme}"; {suggestion(scheme, plan.entries)}')
+    if scheme not in plan.schemes:
+        raise InputError(f'{source}: no scheme "{scheme}"; {suggestion(scheme, plan.schemes)}')
     users = whole_if_possible(active_users)
     if users != int(users) and plan.scenario.sweep.activity == "fixed":
         raise InputError(f"K should be a whole number, not {users}")
     condition = Condition({USERS: users, EBN0: ebn0_db, **_other_values(plan, others or {})})
-    batch, builder = (
-        Batch(plan.setup(Place(scheme, condition)), users, ebn0_db),
-        Builder(plan.freezer),
-    )
-    with restored(), keeping_global_generators(), closing_engine(plan.freezer):
-        channel, built = builder.channel(batch.setup), builder.scheme(batch.setup)
-        earlier = [
-            other for other in range(max(index - after, 0), index + after + 1) if other != index
-        ]
+    setup, builder = plan.setup(Point(scheme, condition)), Builder(plan.snapshot)
+    earlier = [other for other in range(max(index - after, 0), index + after + 1) if other != index]
+    with keeping_global_generators(), ExitStack() as stack:
+        stack.callback(close_engines)
+        stack.callback(activate, None)
+        if setup.homes:
+            stack.callback(set_numba_cache, set_numba_cache(str(plan.snapshot.folder / "replay")))
+        channel, built = builder.channel(setup), builder.scheme(setup)
         with threadpool_limits(1):  # As in a worker: the thread count changes rounding.
             for other in earlier[:after]:
-                batch.frame(other).score(built, channel)
-            return batch.frame(index).score(built, channel)[0]
+                setup.frame(users, ebn0_db, other).run(built, channel)
+            return setup.frame(users, ebn0_db, index).run(built, channel).outcome
 
 
 def _other_values(plan: Plan, given: Mapping[str, str]) -> dict[str, Value]:

@@ -3,23 +3,25 @@
 import logging
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from uraBench.errors import InputError
+from uraBench.estimates.answer import Status
+from uraBench.execution.scheduler import Scheduler, cache_for
 from uraBench.planning import Plan, ScenarioSource, make_plan
-from uraBench.results.ledger import Ledger
 from uraBench.results.manifest import Manifest
+from uraBench.results.output_files import OutputFiles
 from uraBench.running.bounds import Bounds
-from uraBench.running.campaign import Campaign
 from uraBench.running.description import describe
-from uraBench.running.session import Crew, catching_signals, opened
+from uraBench.running.session import WorkerSettings, catching_signals, opened
 from uraBench.sampling.jobs import Job, make_jobs
-from uraBench.wording import count
+from uraBench.wording import count, word_list
 
 if TYPE_CHECKING:
-    from uraBench.results.tables import Results
+    from uraBench.report.results import Results
 
 log = logging.getLogger("uraBench")
 
@@ -34,6 +36,7 @@ def run(
     overrides: Iterable[str] = (),
     report: bool = True,
     progress: bool = False,
+    fresh: bool = False,
 ) -> "Results":
     """Simulate the frames that are not stored yet, and write the results.
 
@@ -49,33 +52,45 @@ def run(
         overrides: `key=value` settings, as for `--set`.
         report: Also draw the figures and write report.html and report.md.
         progress: Show progress on standard error.
+        fresh: Use no stored frame. Those in the folder stay there, unused.
 
     Raises:
         InputError: The scenario, a plugin or the folder cannot be used.
     """
-    crew, plan = Crew(workers, client or scheduler, progress), make_plan(scenario, overrides)
+    settings, plan = (
+        WorkerSettings(workers, client or scheduler, progress),
+        make_plan(scenario, overrides),
+    )
     folder, bounds = folder_of(plan, out), Bounds(plan)
-    manifest = describe(plan, folder, bounds.records(plan.conditions()))
-    _respect_other_scenario(Ledger(folder).earlier, manifest, folder, is_chosen=out is not None)
+    manifest = describe(plan, folder, bounds.evaluate(plan.conditions()))
+    _respect_other_scenario(
+        OutputFiles(folder).earlier, manifest, folder, is_chosen=out is not None
+    )
     with opened(folder) as store, catching_signals() as interrupt:
-        ledger = Ledger(folder, (store.last_run() or [None])[0])
-        ledger.require_free_names(with_pages=report)
-        campaign = Campaign(plan, jobs_of(plan), store, interrupt)
+        output = OutputFiles(folder, (store.last_run() or [None])[0])
+        output.require_free_names(with_pages=report)
+        jobs, cache = jobs_of(plan), cache_for(plan, store, fresh)
+        runner = Scheduler(plan, jobs, cache, interrupt)
 
         def begin() -> None:
-            campaign.refuse_idle_schemes()
-            store.begin_run(manifest.model_copy(update={"files": ledger.files}).to_json())
+            refuse_idle_schemes(plan, jobs)
+            store.begin_run(manifest.model_copy(update={"files": output.files}).to_json())
 
-        crew.carry_out(plan, campaign, "searches" if plan.scenario.search.ends else "points", begin)
-        log.info("simulated %s", count(campaign.new_frames, "new frame"))
+        settings.simulate(
+            plan, runner, "searches" if plan.scenario.search.ends else "points", begin
+        )
+        log.info("simulated %s", count(runner.new_frames, "new frame"))
 
         from uraBench.report.publish import publish_from_store
 
-        visited = [visit.place.condition for job in campaign.jobs for visit in job.visits.values()]
+        visited = [state.point.condition for job in jobs for state in job.states.values()]
         manifest = manifest.model_copy(
-            update={"bounds": bounds.records(plan.conditions() + visited)}
+            update={
+                "bounds": bounds.evaluate(plan.conditions() + visited),
+                "notes": [*plan.notes, *sorted(cache.notes)],
+            }
         )
-        results = publish_from_store(manifest, store, ledger, report, crew.chatter.log)
+        results = publish_from_store(manifest, store, output, report, settings.output.log)
     if interrupt.is_set():
         raise KeyboardInterrupt(f"finished frames are kept in {folder}; run again to resume")
     return results
@@ -83,7 +98,25 @@ def run(
 
 def jobs_of(plan: Plan) -> list[Job]:
     conditions = plan.conditions(without=plan.scenario.search.searched)
-    return make_jobs(plan.scenario, plan.entries, conditions)
+    return make_jobs(plan.scenario, plan.schemes, conditions)
+
+
+def refuse_idle_schemes(plan: Plan, jobs: Iterable[Job]) -> None:
+    """A scheme that serves no condition at all is a mistake in the scenario."""
+    states = [state for job in jobs for state in job.states.values()]
+    served = {state.point.scheme for state in states if state.status != Status.NOT_SERVED}
+    refusals = {
+        s.point.scheme: s.error.message
+        for s in states[::-1]
+        if s.error and s.point.scheme not in served
+    }
+    names = defaultdict(list)
+    for name in filter(refusals.__contains__, plan.schemes):
+        names[refusals[name]].append(f'"{name}"')
+    if names:
+        raise InputError(
+            *(f"{plan.source}: scheme {word_list(n)}: {why}" for why, n in names.items())
+        )
 
 
 def folder_of(plan: Plan, out: str | os.PathLike[str] | None) -> Path:
@@ -103,7 +136,7 @@ def _respect_other_scenario(
     """Two scenarios of one name, in two folders, would both have this one by default."""
     if not (manifest.scenario_file and earlier.get("command")):
         return
-    name = earlier.get("scenario_file", f"{folder.name}.toml")  # Format 1 kept only its folder.
+    name = earlier.get("scenario_file", f"{folder.name}.toml")
     theirs = Path(os.path.normpath(folder.resolve() / earlier.get("scenario_folder", "") / name))
     ours = manifest.scenario.file
     if not (ours and theirs.is_file()) or theirs.samefile(ours):

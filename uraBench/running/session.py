@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from uraBench.errors import InputError
+from uraBench.execution.executor import Executor, LocalExecutor
+from uraBench.execution.output import OutputCapture
+from uraBench.execution.scheduler import Scheduler
+from uraBench.machine import available_cores
 from uraBench.planning import Plan
-from uraBench.running.campaign import Campaign
-from uraBench.running.chatter import Chatter
 from uraBench.running.progress import showing_progress
-from uraBench.simulation.executor import Executor, LocalExecutor, available_cores
-from uraBench.storage.folder import LOCK, STORE, keep_store_out_of_git, locked
-from uraBench.storage.store import Store
+from uraBench.store.folder import LOCK, STORE, keep_store_out_of_git, locked
+from uraBench.store.store import Store
 from uraBench.wording import count
 
 MAX_WORKERS = 1024
@@ -26,13 +27,13 @@ log = logging.getLogger("uraBench")
 
 
 @dataclass(frozen=True)
-class Crew:
+class WorkerSettings:
     """Who simulates: so many local workers, or a Dask scheduler's address or client."""
 
     workers: int | None = None
     cluster: Any = None
     progress: bool = False
-    chatter: Chatter = field(default_factory=Chatter)
+    output: OutputCapture = field(default_factory=OutputCapture)
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.cluster:
@@ -42,36 +43,35 @@ class Crew:
 
     def executor(self, plan: Plan) -> Executor:
         if not self.cluster:
-            return LocalExecutor(self.workers or available_cores(), plan.freezer, self.chatter)
-        from uraBench.cluster.executor import DaskExecutor
+            return LocalExecutor(self.workers or available_cores(), plan.snapshot, self.output)
+        from uraBench.execution.cluster.executor import DaskExecutor
 
-        return DaskExecutor(self.cluster, plan.freezer, self.chatter)
+        return DaskExecutor(self.cluster, plan.snapshot, self.output)
 
-    def carry_out(
-        self, plan: Plan, campaign: Campaign, unit: str, on_prepared: Callable[[], None]
+    def simulate(
+        self, plan: Plan, scheduler: Scheduler, unit: str, on_prepared: Callable[[], None]
     ) -> None:
         """`on_prepared` is called once every scheme is built, and before any frame."""
-        if not campaign.has_work:
+        if not scheduler.has_work:
             on_prepared()
-            campaign.save()
+            scheduler.save()
             return
         executor, is_prepared = self.executor(plan), False
         try:
-            with showing_progress(campaign, lambda: executor.slots, unit, self.progress) as show:
-                campaign.prepare(executor, show)
+            with showing_progress(scheduler, executor, unit, self.progress) as show:
+                scheduler.prepare(executor, show)
                 on_prepared()
                 is_prepared = True
-                campaign.save()
-                if campaign.has_work and not campaign.is_interrupted:
+                scheduler.save()
+                if scheduler.has_work:
                     log.info(
-                        "running %s on %s", plan.scenario.title, count(executor.slots, "worker")
+                        "running %s on %s", plan.scenario.title, count(executor.workers, "worker")
                     )
-                campaign.simulate(executor, show)
+                scheduler.simulate(executor, show)
         finally:
             finished = executor.close()
             if is_prepared:
-                campaign.keep(finished)
-                campaign.save()
+                scheduler.save(finished)
 
 
 @contextmanager

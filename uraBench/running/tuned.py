@@ -12,12 +12,12 @@ import tomli_w
 
 from uraBench.condition import USERS, Condition
 from uraBench.errors import InputError
-from uraBench.loading.fingerprint import digest
+from uraBench.loading.digests import digest
 from uraBench.loading.objects import is_data
 from uraBench.loading.plugin import as_json
 from uraBench.planning import Plan
 from uraBench.scenario.values import as_list
-from uraBench.storage.folder import write_file, writing
+from uraBench.store.folder import write_file, writing
 
 _HEADER = "# Options chosen by `urabench tune` on seed {seed}. Checksum {checksum}.\n"
 _SIGNED = re.compile(r"# Options chosen by .* Checksum (\w+)\.\n(.*)", re.DOTALL)
@@ -40,8 +40,8 @@ def write_tuned(
     file: Path, plan: Plan, winners: Sequence[tuple[Condition, str]], seed: int
 ) -> None:
     document = plan.scenario.as_document()
-    for number in dict.fromkeys(entry.table for entry in plan.entries.values() if entry.swept):
-        chosen = [(c, plan.entries[n].swept) for c, n in winners if plan.entries[n].table == number]
+    for number in dict.fromkeys(entry.table for entry in plan.schemes.values() if entry.swept):
+        chosen = [(c, plan.schemes[n].swept) for c, n in winners if plan.schemes[n].table == number]
         if not chosen:
             raise InputError(f"{plan.source}: scheme[{number + 1}]: every variant failed")
         _settle(document["scheme"][number], chosen, plan)

@@ -9,12 +9,12 @@ from typing import Any
 
 from uraBench.condition import EBN0, Condition
 from uraBench.errors import InputError
+from uraBench.execution.scheduler import Scheduler, cache_for
 from uraBench.planning import Plan, ScenarioSource, make_plan
-from uraBench.running.campaign import Campaign
 from uraBench.running.run import name_of
-from uraBench.running.session import Crew, catching_signals, opened
+from uraBench.running.session import WorkerSettings, catching_signals, opened
 from uraBench.running.tuned import require_replaceable, write_tuned
-from uraBench.sampling.jobs import RaceJob, quest_of, rule_of
+from uraBench.sampling.jobs import RaceJob, search_settings, stopping_rule
 from uraBench.wording import count
 
 # Added to the scenario's seed.
@@ -60,7 +60,7 @@ def tune(
         out: The scenario to write. By default <scenario name>-tuned.toml, beside the scenario.
         seed: Of the races. By default the scenario's, plus 1000.
     """
-    crew, overrides = Crew(workers, client or scheduler, progress), tuple(overrides)
+    settings, overrides = WorkerSettings(workers, client or scheduler, progress), tuple(overrides)
     original = make_plan(scenario, overrides)
     seed = original.scenario.seed + SEED_OFFSET if seed is None else seed
     if seed == original.scenario.seed:
@@ -79,31 +79,31 @@ def tune(
         opened(Path("reports", f"{name_of(plan)}-tuning")) as store,
         catching_signals() as interrupt,
     ):
-        campaign = Campaign(plan, jobs, store, interrupt, is_reported=False)
-        crew.carry_out(plan, campaign, "races", lambda: None)
+        runner = Scheduler(plan, jobs, cache_for(plan, store), interrupt)
+        settings.simulate(plan, runner, "races", lambda: None)
     if interrupt.is_set():
         raise KeyboardInterrupt("finished frames are kept; tune again to resume")
-    visits = [visit for job in jobs for visit in job.visits.values()]
-    for scheme, fault in {v.place.scheme: v.fault for v in visits if v.fault}.items():
-        log.warning("“%s” dropped out: %s", scheme, fault.message)
-    log.info("simulated %s", count(campaign.new_frames, "new frame"))
+    states = [state for job in jobs for state in job.states.values()]
+    for scheme, error in {s.point.scheme: s.error for s in states if s.error}.items():
+        log.warning("“%s” dropped out: %s", scheme, error.message)
+    log.info("simulated %s", count(runner.new_frames, "new frame"))
 
     winners = [(j.condition, None if j.result is None else j.schemes[j.result]) for j in jobs]
     write_tuned(file, original, [(c, name) for c, name in winners if name], seed)
     points = sum(len(job.schemes) for job in jobs) * len(plan.scenario.sweep.ebn0_db or ())
-    frames = sum(visit.frames for visit in visits if not visit.fault)
+    frames = sum(state.frames for state in states if not state.error)
     return Tuning(file, seed, winners, frames, points * plan.scenario.stop.most or None)
 
 
 def _races(plan: Plan) -> list[RaceJob]:
-    scenario, quest = plan.scenario, quest_of(plan.scenario)
-    if quest and quest.axis != EBN0:
+    scenario, search = plan.scenario, search_settings(plan.scenario)
+    if search and search.axis != EBN0:
         raise InputError(
-            f"{plan.source}: tune compares options under fixed conditions; sweep {quest.axis} "
+            f"{plan.source}: tune compares options under fixed conditions; sweep {search.axis} "
             "instead of searching over it, and search with the tuned scenario"
         )
     fields: dict[int, list[str]] = {}
-    for name, entry in plan.entries.items():
+    for name, entry in plan.schemes.items():
         if entry.swept:
             fields.setdefault(entry.table, []).append(name)
     if not fields:
@@ -111,10 +111,10 @@ def _races(plan: Plan) -> list[RaceJob]:
             f"{plan.source}: no option is swept; give a scheme a list of values to try"
         )
     levels: Sequence[float] = scenario.sweep.ebn0_db or ()
-    if quest:
-        levels = [quest.x(point) for point in range(quest.last + 1)]
+    if search:
+        levels = [search.x(point) for point in range(search.last + 1)]
     return [
-        RaceJob(names, condition, levels, rule_of(scenario), scenario.goal)
+        RaceJob(names, condition, levels, stopping_rule(scenario), scenario.goal)
         for names in fields.values()
         for condition in plan.conditions(without=EBN0)
     ]

@@ -7,22 +7,22 @@ from uraBench.estimates.crossing import Crossing, hardest
 from uraBench.estimates.envelope import EARLY_TAIL, envelope
 from uraBench.estimates.intervals import TAIL, Moments
 from uraBench.estimates.sample import CEILINGS, Measure
-from uraBench.sampling.quest import Quest
-from uraBench.sampling.stopping import Rule, Steps
+from uraBench.sampling.settings import SearchSettings
+from uraBench.sampling.stopping import Steps, StoppingRule
 
 Errors = dict[Measure, Moments]
 
 
-def bracket(quest: Quest, rule: Rule) -> Steps[Crossing]:
-    """Along Eb/N0. It always goes on to `rule.most` frames, whatever `quest.width`."""
-    return _Bracketer(quest, rule).run()
+def bracket(settings: SearchSettings, rule: StoppingRule) -> Steps[Crossing]:
+    """Along Eb/N0. It always goes on to `rule.most` frames, whatever `settings.width`."""
+    return _Bracketer(settings, rule).run()
 
 
 class _Bracketer:
     """Point −1 counts as missing the goal, and point `last` + 1 as meeting it."""
 
-    def __init__(self, quest: Quest, rule: Rule) -> None:
-        self.quest, self.goal, self.last = quest, quest.goal, quest.last
+    def __init__(self, settings: SearchSettings, rule: StoppingRule) -> None:
+        self.settings, self.goal, self.last = settings, settings.goal, settings.last
         self.fewest, self.most = rule.fewest, rule.most
         self.seen: dict[int, Errors] = {}
         self.frames: dict[int, int] = {}
@@ -41,7 +41,7 @@ class _Bracketer:
                 yield from self._find_limit(miss + 1, +1)
         # A point may be on the wrong side by chance, or because the curve is not monotone.
         settled = {
-            self.quest.x(point): errors
+            self.settings.x(point): errors
             for point, errors in self.seen.items()
             if self._is_final(point) and self._is_above(errors) == (point <= miss)
         }
@@ -94,7 +94,7 @@ class _Bracketer:
         if not 0 <= point <= self.last:
             return point < 0
         if point not in self.seen or (self.frames[point] < frames and not self._is_final(point)):
-            x = self.quest.x(point)
+            x = self.settings.x(point)
             sample = (yield {x: frames})[x]
             self.seen[point] = {m: Moments.of(sample.rates(m)) for m in self.goal}
             self.frames[point] = frames

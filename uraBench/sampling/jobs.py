@@ -11,11 +11,11 @@ import numpy as np
 from uraBench.condition import EBN0, USERS, Condition
 from uraBench.estimates.answer import Status
 from uraBench.estimates.sample import Goal, Measure, Sample
-from uraBench.outcome import Place, Visit
-from uraBench.sampling.quest import Quest
+from uraBench.outcome import Point, PointState
 from uraBench.sampling.race import race
-from uraBench.sampling.search import search
-from uraBench.sampling.stopping import Rule, sample_point
+from uraBench.sampling.search import run_search
+from uraBench.sampling.settings import SearchSettings
+from uraBench.sampling.stopping import StoppingRule, sample_point
 from uraBench.scenario.model import Scenario
 
 Procedure = Generator[dict[Any, int], dict[Any, Any], Any]
@@ -26,13 +26,13 @@ class Job:
 
     Attributes:
         request: The frames that it waits for, by a key of its own; empty once it has ended.
-        visits: Where each of its points stands.
+        states: Where each of its points stands.
     """
 
-    rule: Rule
+    rule: StoppingRule
 
     def restart(self, procedure: Procedure | None = None) -> None:
-        self.visits: dict[Any, Visit] = {}
+        self.states: dict[Any, PointState] = {}
         self.result: Any = None
         self._procedure = procedure or self._start()
         self.request = next(self._procedure, {})
@@ -44,10 +44,10 @@ class Job:
         except StopIteration as end:
             self.request, self.result = {}, end.value
 
-    def place(self, key: Any) -> Place:
+    def point(self, key: Any) -> Point:
         raise NotImplementedError
 
-    def decision_key(self, series: str) -> str | None:
+    def decision_key(self, entry: str) -> str | None:
         """Under which the store remembers its course, if that is worth remembering."""
         return None
 
@@ -56,37 +56,42 @@ class Job:
 
 
 class CurveJob(Job):
-    """One scheme: at one point, or along the axis of a quest, which `condition` then lacks."""
+    """One scheme: at one point, or along the axis of a search, which `condition` then lacks."""
 
     def __init__(
-        self, scheme: str, condition: Condition, rule: Rule, measure: Measure, quest: Quest | None
+        self,
+        scheme: str,
+        condition: Condition,
+        rule: StoppingRule,
+        measure: Measure,
+        search: SearchSettings | None,
     ) -> None:
-        self.scheme, self.condition, self.rule, self.quest = scheme, condition, rule, quest
+        self.scheme, self.condition, self.rule, self.search = scheme, condition, rule, search
         self._measure = measure
         self.restart()
 
-    def place(self, key: float) -> Place:
-        if self.quest is None:
-            return Place(self.scheme, self.condition)
-        value = key if self.quest.axis == EBN0 else int(key)
-        return Place(self.scheme, self.condition.at(self.quest.axis, value))
+    def point(self, key: float) -> Point:
+        if self.search is None:
+            return Point(self.scheme, self.condition)
+        value = key if self.search.axis == EBN0 else int(key)
+        return Point(self.scheme, self.condition.at(self.search.axis, value))
 
     def answer(self, samples: Mapping[Any, Sample | None]) -> None:
         lacking = [key for key, sample in samples.items() if sample is None]
-        failed = any(self.visits[key].status == Status.FAILED for key in lacking)
-        if lacking and (failed or not self.quest or self.quest.axis == EBN0):
+        failed = any(self.states[key].status == Status.FAILED for key in lacking)
+        if lacking and (failed or not self.search or self.search.axis == EBN0):
             self.request = {}
         else:
             super().answer({**samples, **{key: all_lost(self.request[key]) for key in lacking}})
 
-    def decision_key(self, series: str) -> str | None:
-        if not (self.quest or self.rule.relative_width):
+    def decision_key(self, entry: str) -> str | None:
+        if not (self.search or self.rule.relative_width):
             return None
-        return decision_key(series, self.condition, self.rule, self.quest, self._measure)
+        return decision_key(entry, self.condition, self.rule, self.search, self._measure)
 
     def _start(self) -> Procedure:
-        if self.quest:
-            return search(self.quest, self.rule)
+        if self.search:
+            return run_search(self.search, self.rule)
         return sample_point(self.condition[EBN0], self.rule, self._measure)
 
 
@@ -98,15 +103,15 @@ class RaceJob(Job):
         schemes: Sequence[str],
         condition: Condition,
         levels: Sequence[float],
-        rule: Rule,
+        rule: StoppingRule,
         goal: Goal,
     ) -> None:
         self.schemes, self.condition, self.rule = schemes, condition, rule
         self._levels, self._goal = levels, goal
         self.restart()
 
-    def place(self, key: tuple[int, float]) -> Place:
-        return Place(self.schemes[key[0]], self.condition.at(EBN0, key[1]))
+    def point(self, key: tuple[int, float]) -> Point:
+        return Point(self.schemes[key[0]], self.condition.at(EBN0, key[1]))
 
     def _start(self) -> Procedure:
         return race(len(self.schemes), self._levels, self.rule, self._goal)
@@ -123,33 +128,37 @@ def as_decided(frames: dict[float, int]) -> Procedure:
 
 
 def decision_key(
-    series: str, condition: Condition, rule: Rule, quest: Quest | None, measure: Measure
+    entry: str,
+    condition: Condition,
+    rule: StoppingRule,
+    search: SearchSettings | None,
+    measure: Measure,
 ) -> str:
-    fixed = [condition.get(axis) for axis in (USERS, EBN0)]  # The rest is in the series.
-    question = [series, fixed, astuple(rule), quest and astuple(quest), measure]
+    fixed = [condition.get(axis) for axis in (USERS, EBN0)]  # The rest is in the cache entry.
+    question = [entry, fixed, astuple(rule), search and astuple(search), measure]
     return hashlib.sha256(json.dumps(question).encode()).hexdigest()[:20]
 
 
-def rule_of(scenario: Scenario) -> Rule:
+def stopping_rule(scenario: Scenario) -> StoppingRule:
     stop = scenario.stop
-    return Rule(stop.fewest, stop.most, stop.relative_width, scenario.intervals)
+    return StoppingRule(stop.fewest, stop.most, stop.relative_width, scenario.intervals)
 
 
-def quest_of(scenario: Scenario) -> Quest | None:
+def search_settings(scenario: Scenario) -> SearchSettings | None:
     settings = scenario.search
     if settings.ends is None:
         return None
     spacing = settings.tolerance_db if settings.over == EBN0 else 1
-    return Quest(settings.over, *settings.ends, spacing, settings.width_db, scenario.goal)
+    return SearchSettings(settings.over, *settings.ends, spacing, settings.width_db, scenario.goal)
 
 
 def make_jobs(
     scenario: Scenario, schemes: Iterable[str], conditions: Iterable[Condition]
 ) -> list[Job]:
     """In a search, the conditions lack its axis."""
-    rule, quest = rule_of(scenario), quest_of(scenario)
+    rule, search = stopping_rule(scenario), search_settings(scenario)
     return [
-        CurveJob(scheme, condition, rule, scenario.measure, quest)
+        CurveJob(scheme, condition, rule, scenario.measure, search)
         for condition in conditions
         for scheme in schemes
     ]

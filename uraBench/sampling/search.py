@@ -9,10 +9,8 @@ from uraBench.estimates.locate import STEEPEST
 from uraBench.estimates.rates import rate_intervals
 from uraBench.estimates.sample import Sample
 from uraBench.sampling.bracketing import bracket
-from uraBench.sampling.quest import Quest
-from uraBench.sampling.stopping import Rule, Steps
-
-__all__ = ["Quest", "search"]
+from uraBench.sampling.settings import SearchSettings
+from uraBench.sampling.stopping import Steps, StoppingRule
 
 # Fewer frames than this say too little of their own spread for a search to end on them.
 _ENOUGH = 10
@@ -24,12 +22,12 @@ _SLOWEST, _FASTEST = 1.3, 4.0
 _CLOSE = 2.5
 
 
-def search(quest: Quest, rule: Rule) -> Steps[Status]:
+def run_search(settings: SearchSettings, rule: StoppingRule) -> Steps[Status]:
     """The answer is `required` of all the points visited, and this returns its status."""
-    if rule.method == "sampling" or quest.axis != "ebn0_db":
-        return (yield from _Searcher(quest, rule).run())
+    if rule.method == "sampling" or settings.axis != "ebn0_db":
+        return (yield from _Searcher(settings, rule).run())
     curve: dict[float, Sample] = {}
-    steps = bracket(quest, rule)
+    steps = bracket(settings, rule)
     try:
         request = next(steps)
         while True:
@@ -37,26 +35,26 @@ def search(quest: Quest, rule: Rule) -> Steps[Status]:
             curve |= samples
             request = steps.send(samples)
     except StopIteration:
-        return required(curve, quest.goal, quest.axis, rule.method, True, rule.most).status
+        return required(curve, settings.goal, settings.axis, rule.method, True, rule.most).status
 
 
 class _Searcher:
     """Works on the points of the lattice, from 0 (the hardest) to `last` (the easiest)."""
 
-    def __init__(self, quest: Quest, rule: Rule) -> None:
-        self.quest, self.rule, self.last = quest, rule, quest.last
+    def __init__(self, settings: SearchSettings, rule: StoppingRule) -> None:
+        self.settings, self.rule, self.last = settings, rule, settings.last
         self.seen: dict[int, Sample] = {}
         # Each point's error over its target, for the measure that fares worst.
         self.excess: dict[int, Interval] = {}
 
     def run(self) -> Steps[Status]:
         """Scout on few frames; then raise the frames around the crossing, round by round."""
-        quest, rule = self.quest, self.rule
+        settings, rule = self.settings, self.rule
         yield from self._scout()
         frames = rule.fewest
         while True:
-            curve = {quest.x(point): sample for point, sample in self.seen.items()}
-            found = required(curve, quest.goal, quest.axis, rule.method, searched=True)
+            curve = {settings.x(point): sample for point, sample in self.seen.items()}
+            found = required(curve, settings.goal, settings.axis, rule.method, searched=True)
             enough = min(_ENOUGH, rule.most)
             if found.interval and frames >= enough and self._is_narrow(found.interval):
                 # An answer that rests on one side alone would miss a kink on the other.
@@ -94,34 +92,34 @@ class _Searcher:
     def _are_close(self, miss: int, meet: int) -> bool:
         if miss < 0 or meet > self.last:
             return False
-        if (meet - miss) * self.quest.spacing <= (self.quest.width or 0):
+        if (meet - miss) * self.settings.spacing <= (self.settings.width or 0):
             return True
         return self.excess[miss].value <= _CLOSE * self.excess[meet].value
 
     def _part_way(self, miss: int, meet: int, share: float) -> int:
         """A point strictly between the two: in dB, or in the ratio of whole numbers."""
-        if self.quest.axis == "ebn0_db":
+        if self.settings.axis == "ebn0_db":
             position = miss + share * (meet - miss)
         else:
-            ends = (self.quest.x(point) for point in (max(miss, 0), min(meet, self.last)))
-            start, end = (abs(ease(x, self.quest.axis)) for x in ends)
-            position = self.quest.position(math.exp(start + share * (end - start)))
+            ends = (self.settings.x(point) for point in (max(miss, 0), min(meet, self.last)))
+            start, end = (abs(ease(x, self.settings.axis)) for x in ends)
+            position = self.settings.position(math.exp(start + share * (end - start)))
         return min(max(round(position), miss + 1), meet - 1)
 
     def _is_narrow(self, answer: Interval) -> bool:
-        return self.quest.width is not None and answer.high - answer.low <= self.quest.width
+        return self.settings.width is not None and answer.high - answer.low <= self.settings.width
 
     def _neighbours(self, answer: Interval) -> list[int]:
         """The nearest point visited on each side of the estimate."""
-        centre = self.quest.position(answer.value)
+        centre = self.settings.position(answer.value)
         points = sorted(self.seen)
         return [p for p in points if p < centre][-1:] + [p for p in points if p >= centre][:1]
 
     def _grown(self, frames: int, answer: Interval | None) -> int:
         """Aims a little short of the frames that the width calls for, as few frames inflate it."""
         growth = _FASTEST
-        if answer and self.quest.width:
-            shortfall = (answer.high - answer.low) / self.quest.width
+        if answer and self.settings.width:
+            shortfall = (answer.high - answer.low) / self.settings.width
             growth = max(shortfall**2 * frames / (frames + _ENOUGH), _SLOWEST)
             growth = min(growth, _FASTEST if shortfall < math.inf and frames > _ENOUGH else 2.5)
         return min(max(math.ceil(frames * growth), _ENOUGH), self.rule.most)
@@ -138,9 +136,9 @@ class _Searcher:
 
     def _around(self, answer: Interval, before: int, frames: int) -> dict[int, int]:
         """The points on both sides of the estimate, and beyond them if its limits lie there."""
-        centre = self.quest.position(answer.value)
-        low, high = sorted(map(self.quest.position, answer[1:]))
-        if self.quest.axis != "ebn0_db":  # The crossing lies just short of the whole answer.
+        centre = self.settings.position(answer.value)
+        low, high = sorted(map(self.settings.position, answer[1:]))
+        if self.settings.axis != "ebn0_db":  # The crossing lies just short of the whole answer.
             centre, low = centre - 0.5, low - 1
         # Points much closer than the interval is wide would only chase its noise.
         half = min(centre - low, high - centre) * math.sqrt(before / frames)
@@ -149,17 +147,17 @@ class _Searcher:
         left = min(max(math.ceil(centre / stride - 1) * stride, 0), self.last)
         right = min(left + stride, self.last)
         pair = self._lacking({left: frames, right: frames})
-        width = self.quest.width
+        width = self.settings.width
         if pair and before < self.rule.most:
             # A limit far to one side lacks a point there, more than it lacks frames at the pair.
-            reach = 0.6 * (width or math.inf) / self.quest.spacing
+            reach = 0.6 * (width or math.inf) / self.settings.spacing
             if before > _ENOUGH and high - centre > max(2 * reach, 3 * (centre - low)):
                 beyond = max(math.ceil((centre + reach) / stride) * stride, right + stride)
                 pair |= self._lacking({min(beyond, self.last): frames})
             return pair
         # Neighbours in Eb/N0 repeat much the same frames, and so narrow the answer only a little.
         pool = width is not None and (
-            self.quest.axis != "ebn0_db" or answer.high - answer.low < _SLOWEST * width
+            self.settings.axis != "ebn0_db" or answer.high - answer.low < _SLOWEST * width
         )
         harder = self._flank(left, -stride, low, frames, pool)
         return pair | harder | self._flank(right, stride, high, frames, pool)
@@ -218,12 +216,12 @@ class _Searcher:
         return (self.excess[point].high <= 1) - (self.excess[point].low > 1)
 
     def _visit(self, wanted: dict[int, int]) -> Steps[None]:
-        samples = yield {self.quest.x(point): wanted[point] for point in sorted(wanted)}
-        self.seen |= {point: samples[self.quest.x(point)] for point in wanted}
+        samples = yield {self.settings.x(point): wanted[point] for point in sorted(wanted)}
+        self.seen |= {point: samples[self.settings.x(point)] for point in wanted}
         curve = {float(point): sample for point, sample in self.seen.items()}
         measures = [
             (rate_intervals(curve, measure, self.rule.method), target)
-            for measure, target in self.quest.goal.items()
+            for measure, target in self.settings.goal.items()
         ]
         self.excess = {
             point: Interval(

@@ -19,7 +19,7 @@ _GROWTH = 1.25
 
 
 @dataclass(frozen=True)
-class Rule:
+class StoppingRule:
     """A point's frames before the first decision, and at most."""
 
     fewest: int
@@ -28,7 +28,7 @@ class Rule:
     method: Method
 
 
-def sample_point(x: float, rule: Rule, measure: Measure) -> Steps[None]:
+def sample_point(x: float, rule: StoppingRule, measure: Measure) -> Steps[None]:
     """Go on until the interval's width is at most `relative_width` times the estimate."""
     frames = rule.fewest if rule.relative_width else rule.most
     while True:

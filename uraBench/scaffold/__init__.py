@@ -6,7 +6,7 @@ from pathlib import Path
 
 from uraBench.errors import InputError
 from uraBench.loading.registry import discover
-from uraBench.storage.folder import write_file, writing
+from uraBench.store.folder import write_file, writing
 
 _SCHEMES = {"python": "src/@package@/scheme.py", "matlab": "src/@function@.m"}
 # Template -> where it goes. Templates spell what is filled in as @name@, @package@ and so on.
@@ -51,7 +51,7 @@ def create_package(name: str, parent: Path, language: str = "python") -> Path:
         raise InputError(f"{folder} exists already; move it, or choose another name")
     if language == "python":
         package = _filled("@package@", name, language)
-        if ("scheme", name.casefold()) in discover().offers or find_spec(package):
+        if ("scheme", name.casefold()) in discover().plugins or find_spec(package):
             raise InputError(f'an installed plugin already uses the name "{name}"; choose another')
 
     for template, destination in (_FILES[language] | _SHARED).items():

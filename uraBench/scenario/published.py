@@ -15,7 +15,7 @@ from uraBench.scenario.model import PublishedTable
 from uraBench.scenario.problems import phrase
 from uraBench.scenario.textfile import find_file, is_undecoded, printable, read_text
 from uraBench.scenario.values import Decibels, Table, Text, Users
-from uraBench.wording import series, suggestion
+from uraBench.wording import suggestion, word_list
 
 _REQUIRED = ("scheme", "active_users", "ebn0_db")
 _WHOLE = ("active_users", "payload_bits", "channel_uses", "antennas")
@@ -96,7 +96,7 @@ def _rows(text: str) -> Iterator[tuple[int, list[str], list[str]]]:
                 if filled and not filled[0].startswith("#") and _column_names(cells) != header:
                     yield start + 1 + reader.line_num, header, cells
             return
-    raise InputError(f"no header row with the columns {series(_REQUIRED)}")
+    raise InputError(f"no header row with the columns {word_list(_REQUIRED)}")
 
 
 def _column_names(cells: list[str]) -> list[str]:

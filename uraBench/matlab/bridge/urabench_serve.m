@@ -1,12 +1,7 @@
 function urabench_serve()
-% Serve uraBench's requests until it goes away. All state is local, out of reach of `clear all`.
+% Serve one build until uraBench goes away. All state is local, out of reach of `clear all`.
   mlock();
-  home = prepare();
-  first_path = path();
-  known_path = first_path;
-  builds = struct();
-  active = '';
-  reply = {'ready', home};
+  reply = prepare();
   while true
     request = urabench_exchange(reply);
     if isempty(request)
@@ -14,48 +9,55 @@ function urabench_serve()
     end
     try
       switch request{1}
-        case 'switch'
-          [builds, active] = switch_build(builds, active, first_path, request{2:end});
-          known_path = path();
-          results = {};
         case 'build'
-          [builds.(active).scheme, results] = build_scheme(request{2:end});
-        case 'rehearse'
-          results = run_step(struct('decode', @rehearsal), 'decode', request{2:end});
+          enter(request{6:7});
+          [scheme, results] = build_scheme(request{2:5});
+        case 'warm up'
+          results = run_step(struct('decode', @echo_samples), 'decode', request{2:end});
         otherwise
-          results = run_step(builds.(active).scheme, request{:});
+          results = run_step(scheme, request{:});
       end
-      reply = [{'done', ''}, results];
+      reply = [{'done'}, results];
     catch problem
-      reply = {'error', '', problem.identifier, problem.message};
+      reply = {'error', problem.identifier, problem.message};
       for k = 1:numel(problem.stack)
         reply = [reply, {problem.stack(k).file, problem.stack(k).line}]; %#ok<AGROW>
       end
     end
-    if ~strcmp(path(), known_path)
-      known_path = path();
-      reply{2} = strjoin(setdiff(strsplit(known_path, pathsep), strsplit(first_path, pathsep)), pathsep);
-    end
   end
 end
 
-function home = prepare()
+function reply = prepare()
   folder = getenv('URABENCH_ENGINE');
   warning('off', 'backtrace');
   if is_octave()
-    home = OCTAVE_HOME();
+    reply = {'ready', OCTAVE_HOME(), getpid()};
     crash_dumps_octave_core(false);
     page_screen_output(false);
     warning('off', 'Octave:shadowed-function');
     addpath(fullfile(folder, 'overrides'), fullfile(folder, 'octave'));
   else
-    home = matlabroot();
+    reply = {'ready', matlabroot(), feature('getpid')};
     warning('off', 'MATLAB:dispatcher:nameConflict');
     addpath(fullfile(folder, 'overrides'));
   end
 end
 
-function listed = rehearsal(reception)
-  reception.record('rehearsal', 1);
+function enter(folders, names)
+% Start in the first of the folders. Reading the scheme's functions now keeps that off the clock.
+  folders = regexp(folders, pathsep, 'split');
+  urabench_addpath(folders{:});
+  builtin('cd', folders{1});
+  for name = regexp(names, ' ', 'split')
+    try
+      nargin(name{1});
+    catch
+      % A script, a private function, or a mistake that shows when it is called.
+    end
+  end
+end
+
+function listed = echo_samples(reception)
+  reception.record('warm-up', 1);
   listed = reception.samples;
 end

@@ -15,8 +15,8 @@ function [scheme, declared] = build_scheme(seed, name, link, options)
               strjoin(reshape(cellstr(sources), 1, []), char(10))};
   facts = field_of(scheme, 'facts', []);
   for k = 1:numel(facts)
-    name = field_of(facts(k), 'name', []);
-    value = field_of(facts(k), 'value', []);
+    name = as_char(field_of(facts(k), 'name', []));
+    value = as_char(field_of(facts(k), 'value', []));
     if ~(ischar(name) && (ischar(value) || (isnumeric(value) && isscalar(value) && isreal(value))))
       error('urabench:contract', 'each of the facts needs a name, and a number or text as its value');
     end
@@ -27,6 +27,13 @@ end
 function value = field_of(holder, name, value)
   if isfield(holder, name) && ~isempty(holder.(name))
     value = holder.(name);
+  end
+end
+
+function value = as_char(value)
+% In MATLAB, text in double quotes is a string.
+  if isa(value, 'string')
+    value = char(value);
   end
 end
 

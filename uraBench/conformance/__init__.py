@@ -1,1 +1,0 @@
-"""Quick checks that a scheme keeps the contract, for `urabench check` and for plugins' tests."""

@@ -1,0 +1,1 @@
+"""Having frames simulated: scheduler -> cache lookup -> task queue -> executor -> worker."""

@@ -1,1 +1,0 @@
-"""Frames, and the worker processes that simulate them."""
