@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uraBench import Link
+from urabench_blocks.numerology import require_non_negative
 from urabench_channels.antenna_array import ISOTROPIC_DEG, correlate, plane_waves
-from urabench_channels.models import complex_gaussian
+from urabench_channels.models import State, complex_gaussian
 
 # Users lie within this azimuth of broadside: one sector of three.
 SECTOR_DEG = 60.0
@@ -25,6 +26,20 @@ class Users(NamedTuple):
     azimuths: NDArray
     phases: NDArray
     offsets: NDArray
+
+
+def spread_amplitudes(levels: NDArray, gain_spread_db: float) -> NDArray:
+    """Levels uniform over ±1 -> √p, where p is uniform in dB over ± the spread, and E p = 1."""
+    log_spread = gain_spread_db * math.log(10) / 10
+    mean_power = math.sinh(log_spread) / log_spread if log_spread else 1.0
+    return np.sqrt(np.exp(log_spread * levels) / mean_power)
+
+
+def require_gain_spread(gain_spread_db: float) -> None:
+    if not 0 <= gain_spread_db <= MAX_GAIN_SPREAD_DB:
+        raise ValueError(
+            f"gain_spread_db must be from 0 to {MAX_GAIN_SPREAD_DB:g}, not {gain_spread_db!r}"
+        )
 
 
 @dataclass(frozen=True)
@@ -55,6 +70,28 @@ class FadingChannel:
     def transmit(
         self, signals: NDArray, noise_variance: float, rng: np.random.Generator
     ) -> NDArray:
+        return self._transmit(signals, noise_variance, rng, None)
+
+    def transmit_with_state(
+        self, signals: NDArray, noise_variance: float, rng: np.random.Generator
+    ) -> tuple[NDArray, State]:
+        """The samples of `transmit`, "gains" h and "frequency_offsets" f [K], in cycles a frame.
+
+        The gains are [K, N], or [K, blocks, N] if a frame has several blocks.
+        """
+        state: State = {
+            "gains": np.empty((len(signals), self._blocks, self.link.antennas), dtype=complex),
+            "frequency_offsets": np.empty(len(signals)),
+        }
+        samples = self._transmit(signals, noise_variance, rng, state)
+        if self._blocks == 1:
+            state["gains"] = state["gains"][:, 0]
+        return samples, state
+
+    def _transmit(
+        self, signals: NDArray, noise_variance: float, rng: np.random.Generator, state: State | None
+    ) -> NDArray:
+        """Fills in `state`, if there is one. Without it, only one group's gains are in memory."""
         antennas = self.link.antennas
         first_gains = complex_gaussian(rng, (len(signals), 1, antennas), 1.0)
         samples = complex_gaussian(rng, (self.link.channel_uses, antennas), noise_variance)
@@ -67,6 +104,8 @@ class FadingChannel:
                 rng, (len(users.phases), self._blocks - 1, antennas), 1.0
             )
             gains = self._gains(users, np.concatenate([first_gains[group], later_gains], axis=1))
+            if state is not None:
+                state["gains"][group], state["frequency_offsets"][group] = gains, users.offsets
             rotated = self._rotate(users, signals[group])
             for block in range(self._blocks):
                 uses = slice(block * self.coherence_uses, (block + 1) * self.coherence_uses)
@@ -88,10 +127,8 @@ class FadingChannel:
     def _users(self, traits: NDArray) -> Users:
         """From numbers that are uniform over ±1, [K, 4]."""
         level, azimuth, phase, offset = traits.T
-        log_spread = self.gain_spread_db * math.log(10) / 10
-        mean_power = math.sinh(log_spread) / log_spread if log_spread else 1.0
         return Users(
-            amplitudes=np.sqrt(np.exp(log_spread * level) / mean_power),
+            amplitudes=spread_amplitudes(level, self.gain_spread_db),
             azimuths=math.radians(SECTOR_DEG) * azimuth,
             phases=np.pi * phase,
             offsets=self.frequency_offset * offset,
@@ -142,17 +179,10 @@ def fading(
     """
     if link.real:
         raise ValueError("fading gains are complex: set real = false, or use the awgn channel")
-    if not 0 <= gain_spread_db <= MAX_GAIN_SPREAD_DB:
-        raise ValueError(
-            f"gain_spread_db must be from 0 to {MAX_GAIN_SPREAD_DB:g}, not {gain_spread_db!r}"
-        )
-    for name, value in (
-        ("k_factor", k_factor),
-        ("angular_spread_deg", angular_spread_deg),
-        ("frequency_offset", frequency_offset),
-    ):
-        if not 0 <= value < math.inf:
-            raise ValueError(f"{name} must be a finite number, 0 or more, not {value!r}")
+    require_gain_spread(gain_spread_db)
+    require_non_negative(
+        k_factor=k_factor, angular_spread_deg=angular_spread_deg, frequency_offset=frequency_offset
+    )
     uses = link.channel_uses if coherence_uses is None else coherence_uses
     if not (uses >= 1 and float(uses).is_integer()):
         raise ValueError(

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from uraBench import Channel, Link
+from uraBench import Link
+
+# What a channel drew for a frame, by name. Each array has the users on its first axis.
+State = dict[str, NDArray]
 
 
 def complex_gaussian(rng: np.random.Generator, shape: tuple[int, ...], variance: float) -> NDArray:
@@ -37,6 +40,13 @@ class GaussianChannel:
             noise = complex_gaussian(rng, shape, noise_variance)
         return signals.sum(axis=0)[:, None] + noise
 
+    def transmit_with_state(
+        self, signals: NDArray, noise_variance: float, rng: np.random.Generator
+    ) -> tuple[NDArray, State]:
+        """The samples of `transmit`, and "gains" [K, N], which are all 1."""
+        gains = np.ones((len(signals), self.link.antennas), float if self.link.real else complex)
+        return self.transmit(signals, noise_variance, rng), {"gains": gains}
+
 
 @dataclass(frozen=True)
 class RayleighChannel:
@@ -47,17 +57,23 @@ class RayleighChannel:
     def transmit(
         self, signals: NDArray, noise_variance: float, rng: np.random.Generator
     ) -> NDArray:
+        return self.transmit_with_state(signals, noise_variance, rng)[0]
+
+    def transmit_with_state(
+        self, signals: NDArray, noise_variance: float, rng: np.random.Generator
+    ) -> tuple[NDArray, State]:
+        """The samples of `transmit`, and "gains" [K, N]."""
         gains = complex_gaussian(rng, (len(signals), self.link.antennas), 1.0)
         noise = complex_gaussian(rng, (self.link.channel_uses, self.link.antennas), noise_variance)
-        return signals.T @ gains + noise
+        return signals.T @ gains + noise, {"gains": gains}
 
 
-def awgn(link: Link) -> Channel:
+def awgn(link: Link) -> GaussianChannel:
     """Gaussian channel, real or complex: each antenna hears the sum of all signals in noise."""
     return GaussianChannel(link)
 
 
-def rayleigh(link: Link) -> Channel:
+def rayleigh(link: Link) -> RayleighChannel:
     """Quasi-static Rayleigh fading: independent CN(0, 1) gains, unknown to the receiver."""
     if link.real:
         raise ValueError("Rayleigh gains are complex: set real = false, or use the awgn channel")
