@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from uraBench.errors import InputError as InputError
     from uraBench.errors import UraBenchError as UraBenchError
     from uraBench.frame import Frame as Frame
+    from uraBench.frame import Transmission as Transmission
     from uraBench.hooks import hookimpl as hookimpl
     from uraBench.planning import load_scenario as load_scenario
     from uraBench.report.publish import redraw as redraw
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from uraBench.running.tuning import tune as tune
     from uraBench.scenario.model import Scenario as Scenario
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Names load on first use, so that `urabench --help` and the workers import only what they need.
 _EXPORTS = {
@@ -45,7 +46,7 @@ _EXPORTS = {
     "running.run": ["run"],
     "running.tuning": ["tune"],
     "scenario.model": ["Scenario"],
-    "frame": ["Frame"],
+    "frame": ["Frame", "Transmission"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -5,7 +5,7 @@ B is the number of payload bits, n of channel uses, N of receive antennas and K 
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
@@ -70,6 +70,8 @@ class Reception:
         active_users: K, or None when the receiver does not know it.
         threads: Cores that the decoder may use. Its output must not depend on this.
         records: What the decoder has noted with `record`.
+        channel_state: What the scheme has asked for in `Scheme.channel_state`, and nothing else.
+        tail: What arrives after the frame, [extra, N]. It is empty unless the channel has a tail.
     """
 
     samples: Samples
@@ -77,6 +79,8 @@ class Reception:
     active_users: int | None = None
     threads: int = 1
     records: dict[str, float] = field(default_factory=dict, repr=False, compare=False)
+    channel_state: Mapping[str, Samples] = field(default_factory=dict, repr=False)
+    tail: Samples = field(default_factory=lambda: np.zeros((0, 0)), repr=False)
 
     def record(self, name: str, value: float) -> None:
         """Note a figure of this frame, such as iterations. The tables give its mean over frames.
@@ -94,11 +98,20 @@ class Reception:
 
 
 class Encoder(Protocol):
+    """The transmitter, which all users share."""
+
     def encode(self, messages: Bits, /) -> Samples:
         """uint8 [K, B] -> [K, n]. A row depends on its own message alone."""
 
 
 class Channel(Protocol):
+    """What the receiver hears when all users transmit at once.
+
+    Two members are optional. With an attribute `tail_samples`, `transmit` returns that many more
+    rows. A method `transmit_with_state` takes the arguments of `transmit`, and returns the same
+    samples together with a dict of named arrays, such as "gains", which genies may ask for.
+    """
+
     def transmit(
         self, signals: Samples, noise_variance: float, rng: np.random.Generator, /
     ) -> Samples:
@@ -106,8 +119,10 @@ class Channel(Protocol):
 
 
 class Decoder(Protocol):
+    """The receiver."""
+
     def decode(self, reception: Reception, rng: np.random.Generator, /) -> Bits:
-        """-> uint8 [any, B], in any order; at most K rows when K is known."""
+        """-> uint8 [any, B], in any order. At most K rows, unless false alarms count."""
 
 
 @dataclass(frozen=True)
@@ -131,6 +146,8 @@ class Scheme:
         average_power: The energy budget holds on average over messages, not for each codeword.
         coordinated: A row depends on its position, so the scheme is not unsourced.
         sources: The papers to cite for it, one line each. The report lists them.
+        channel_state: The names of the channel state that the decoder is told, such as "gains".
+            A scheme that asks for any is a genie: the report marks it, and gives it no rank.
     """
 
     encoder: Encoder
@@ -139,6 +156,7 @@ class Scheme:
     coordinated: bool = False
     facts: Sequence[Fact] = ()
     sources: Sequence[str] = ()
+    channel_state: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,40 @@
 """One frame: messages -> encoder -> channel -> decoder -> score."""
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from uraBench import validation
 from uraBench.contract import Bits, Channel, Link, Reception, Samples, Scheme
+from uraBench.errors import NotServedError
 from uraBench.machine import Stopwatch
 from uraBench.outcome import FrameResult, Outcome
+from uraBench.registry import channel_named
 from uraBench.seeding import entropy_of, keeping_global_generators, seed_global_generators
+from uraBench.wording import word_list
 
 # Relative: about ten units in the last place of single precision.
 _ROUNDING_ERROR = 1e-6
+
+
+class Transmission(NamedTuple):
+    """A frame with its truth.
+
+    Attributes:
+        messages: uint8 [K, B].
+        signals: What the encoder made of them, [K, n].
+        channel_state: All that the channel offers, such as "gains".
+        reception: What the decoder gets to see.
+    """
+
+    messages: Bits
+    signals: Samples
+    channel_state: dict[str, Samples]
+    reception: Reception
 
 
 @dataclass(frozen=True)
@@ -24,6 +45,7 @@ class Frame:
 
     Attributes:
         activity: With "poisson", `active_users` is the mean of the number of users.
+        count_false_alarms: A list may then be longer than K, as it pays for each false word.
     """
 
     link: Link
@@ -33,6 +55,7 @@ class Frame:
     index: int = 0
     known_users: bool = True
     activity: str = "fixed"
+    count_false_alarms: bool = False
 
     def __post_init__(self) -> None:
         for name in ("active_users", "seed", "index"):  # The seeds spell these, so 4.0 must be 4.
@@ -54,15 +77,26 @@ class Frame:
         shape = (self.users, self.link.payload_bits)
         return self.rng("messages").integers(0, 2, shape, dtype=np.uint8)
 
-    def receive(self, scheme: Scheme, channel: Channel) -> Reception:
-        """What the scheme's decoder gets to see."""
+    def receive(self, scheme: Scheme, channel: Channel | str) -> Reception:
+        """What the scheme's decoder gets to see. `channel` may be the name of a plugin."""
         with keeping_global_generators():
-            return self.transmit(channel, self.encode(scheme, self.messages())[0])
+            signals, _ = self.encode(scheme, self.messages())
+            return self.transmit(self._channel(channel), signals, wanted=scheme.channel_state)
 
-    def simulate(self, scheme: Scheme, channel: Channel, threads: int = 1) -> Outcome:
+    def draw(self, scheme: Scheme, channel: Channel | str) -> Transmission:
+        """The frame with its truth, as for training a decoder. The decoder is not called."""
+        channel, messages = self._channel(channel), self.messages()
+        with keeping_global_generators():
+            signals, _ = self.encode(scheme, messages)
+            reception = self.transmit(channel, signals.copy(), wanted=scheme.channel_state)
+            return Transmission(
+                messages, signals, self._pass(channel, signals.copy(), True)[1], reception
+            )
+
+    def simulate(self, scheme: Scheme, channel: Channel | str, threads: int = 1) -> Outcome:
         """Run and score the frame. Raises ContractError when a plugin breaks the contract."""
         with keeping_global_generators():
-            return self.run(scheme, channel, threads).outcome
+            return self.run(scheme, self._channel(channel), threads).outcome
 
     # The steps below leave the global generators seeded for this frame.
 
@@ -78,7 +112,7 @@ class Frame:
         """A `rounding_seed` disturbs the samples, as other rounding errors would."""
         messages = self.messages()
         signals, energies = self.encode(scheme, messages)
-        reception = self.transmit(channel, signals, threads)
+        reception = self.transmit(channel, signals, threads, scheme.channel_state)
         parts = reception.samples.reshape(-1).view(np.float64)
         power = self.users + reception.noise_variance
         projection = float(parts @ _direction(parts.size)) / power**0.5
@@ -112,15 +146,24 @@ class Frame:
             validation.check_budget(float(energies.max(initial=0)))
         return signals, energies
 
-    def transmit(self, channel: Channel, signals: Samples, threads: int = 1) -> Reception:
-        noise_variance = self.link.noise_variance(self.ebn0_db)
-        seed_global_generators(self._label("channel"))
-        output = channel.transmit(signals, noise_variance, self.rng("channel"))
+    def transmit(
+        self, channel: Channel, signals: Samples, threads: int = 1, wanted: Sequence[str] = ()
+    ) -> Reception:
+        """`wanted` names the channel state that the decoder is told."""
+        wanted, uses = [wanted] if isinstance(wanted, str) else wanted, self.link.channel_uses
+        samples, state = self._pass(channel, signals, with_state=bool(wanted))
+        if lacking := [f'"{name}"' for name in wanted if name not in state]:
+            offered = word_list([f'"{name}"' for name in state] or ["none"])
+            raise NotServedError(
+                f"it asks for the state {word_list(lacking)}, but the channel offers {offered}"
+            )
         return Reception(
-            samples=validation.checked_samples(output, self.link),
-            noise_variance=noise_variance,
+            samples=samples[:uses],
+            noise_variance=self.link.noise_variance(self.ebn0_db),
             active_users=self.users if self.known_users else None,
             threads=threads,
+            channel_state={name: state[name] for name in wanted},
+            tail=samples[uses:],
         )
 
     def decode(self, scheme: Scheme, reception: Reception) -> tuple[set[bytes], float]:
@@ -130,7 +173,24 @@ class Frame:
         stopwatch = Stopwatch()
         output = decode(reception, rng)
         seconds = stopwatch.seconds(reception.threads)
-        return as_set(validation.checked_list(output, reception.active_users, self.link)), seconds
+        longest = None if self.count_false_alarms else reception.active_users
+        return as_set(validation.checked_list(output, longest, self.link)), seconds
+
+    def _pass(
+        self, channel: Channel, signals: Samples, with_state: bool
+    ) -> tuple[Samples, dict[str, Samples]]:
+        arguments = signals, self.link.noise_variance(self.ebn0_db), self.rng("channel")
+        seed_global_generators(self._label("channel"))
+        if with_state and (method := getattr(channel, "transmit_with_state", None)):
+            output, state = validation.checked_state(method(*arguments))
+        else:
+            output, state = channel.transmit(*arguments), {}
+        return validation.checked_samples(
+            output, self.link, getattr(channel, "tail_samples", 0)
+        ), state
+
+    def _channel(self, channel: Channel | str) -> Channel:
+        return channel_named(channel, self.link) if isinstance(channel, str) else channel
 
     def _label(self, stream: str) -> str:
         return f"{self.seed}/{self.active_users}/{self.index}/{stream}"

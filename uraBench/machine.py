@@ -41,8 +41,10 @@ def available_cores(root: Path = Path("/")) -> int:
 class Stopwatch:
     """Measures the time that a decoder would take on one core of its own."""
 
+    _left_out = 0.0
+
     def __init__(self) -> None:
-        self._before = _scheduler_times()
+        self._before, self._left_out_before = _scheduler_times(), Stopwatch._left_out
         self._wall, self._cpu = time.perf_counter(), time.process_time()
 
     def seconds(self, threads: int) -> float:
@@ -56,7 +58,12 @@ class Stopwatch:
         )
         running, waiting = max(others, default=(0, 0))  # The busiest thread is the interpreter.
         cpu += running
-        return max(wall - own[1] - waiting, cpu if threads > 1 else min(cpu, wall))
+        seconds = max(wall - own[1] - waiting, cpu if threads > 1 else min(cpu, wall))
+        return max(seconds - (Stopwatch._left_out - self._left_out_before), 0.0)
+
+    def leave_out(self) -> None:
+        """The time since this one began counts on no other stopwatch."""
+        Stopwatch._left_out += self.seconds(threads=1)
 
 
 def _scheduler_times() -> dict[str, tuple[float, float]]:

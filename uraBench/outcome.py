@@ -7,6 +7,9 @@ from typing import Literal, NamedTuple
 
 from uraBench.condition import EBN0, USERS, Condition
 
+# After the name of the machine that timed a frame, if the frame came with uraBench.
+SHIPPED = " (shipped)"
+
 
 class Outcome(NamedTuple):
     """Counts are over sets of messages. Energies are ‖s‖²/n, so that the budget is 1."""

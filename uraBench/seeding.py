@@ -3,10 +3,14 @@
 import hashlib
 import random
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 
 import numpy as np
+
+# A worker of released plugins sets this. Their kernels draw nothing, and it spares a compilation.
+skips_numba = False
 
 
 def entropy_of(label: str) -> int:
@@ -18,13 +22,23 @@ def seed_global_generators(label: str) -> None:
     """Those of `random` and `numpy.random`, and their twins in numba and torch if loaded."""
     entropy = entropy_of(f"global/{label}")
     seed = entropy % 2**32
+    if "numba" in sys.modules and not skips_numba:
+        _numba_seeder()(seed, entropy >> 96)
     random.seed(entropy)
     np.random.seed(seed)  # noqa: NPY002
-    if compiled := sys.modules.get("numba._helperlib"):
-        compiled.rnd_seed(compiled.rnd_get_np_state_ptr(), seed)
-        compiled.rnd_seed(compiled.rnd_get_py_state_ptr(), entropy >> 96)
     if generator := getattr(sys.modules.get("torch"), "default_generator", None):
         generator.manual_seed(seed)
+
+
+@cache
+def _numba_seeder() -> Callable[[int, int], None]:
+    """numba has generators of its own, which only compiled code can seed."""
+
+    def seed(for_numpy: int, for_random: int) -> None:
+        np.random.seed(for_numpy)  # noqa: NPY002
+        random.seed(for_random)
+
+    return sys.modules["numba"].njit("void(int64, int64)")(seed)
 
 
 @contextmanager

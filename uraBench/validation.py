@@ -1,10 +1,12 @@
 """Checks on everything that a plugin returns, made in every frame."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from uraBench.contract import Bits, Link, Samples
 from uraBench.errors import ContractError, ListTooLongError, NotFiniteError, OverBudgetError
-from uraBench.wording import over_budget
+from uraBench.wording import over_budget, too_long
 
 # Room for rounding in single precision: 0.00004 dB.
 ENERGY_TOLERANCE = 1e-5
@@ -42,9 +44,21 @@ def checked_signals(output: object, users: int, link: Link) -> Samples:
     return _samples(output, "encoder", "[K, n]", (users, link.channel_uses), link)
 
 
-def checked_samples(output: object, link: Link) -> Samples:
-    """A private copy of the channel's output, [n, N]."""
-    return _samples(output, "channel", "[n, N]", (link.channel_uses, link.antennas), link)
+def checked_samples(output: object, link: Link, tail: object = 0) -> Samples:
+    """A private copy of the channel's output, [n + tail, N]."""
+    if not isinstance(tail, int | np.integer) or tail < 0:
+        raise ContractError(f"the channel's tail_samples should be 0, 1, 2, ..., not {tail!r}")
+    axes = "[n + tail_samples, N]" if tail else "[n, N]"
+    return _samples(output, "channel", axes, (link.channel_uses + int(tail), link.antennas), link)
+
+
+def checked_state(output: object) -> tuple[object, dict[str, Samples]]:
+    """The samples, and a private copy of the state."""
+    if not (isinstance(output, tuple) and len(output) == 2 and isinstance(output[1], Mapping)):
+        raise ContractError(
+            "the channel's transmit_with_state should return (samples, {name: array})"
+        )
+    return output[0], {name: _numbers(state, "channel").copy() for name, state in output[1].items()}
 
 
 def checked_list(output: object, known_users: int | None, link: Link) -> Bits:
@@ -60,10 +74,7 @@ def checked_list(output: object, known_users: int | None, link: Link) -> Bits:
     if not ((array == 0) | (array == 1)).all():
         raise ContractError("the decoder returned values other than 0 and 1; return uint8 bits")
     if known_users is not None and len(array) > known_users:
-        raise ListTooLongError(
-            f"the decoder listed more messages than the K = {known_users} users it was told of; "
-            "keep the likeliest K"
-        )
+        raise ListTooLongError(too_long(known_users))
     return (array == 1).astype(np.uint8)
 
 

@@ -80,6 +80,13 @@ def over_budget(energy: float, what: str) -> str:
     )
 
 
+def too_long(users: int) -> str:
+    return (
+        f"the decoder listed more messages than the K = {users} users it was told of; keep the "
+        "likeliest K, or set count_false_alarms = true in the scenario"
+    )
+
+
 def brief(value: object) -> str:
     """A user's value as a scenario would spell it, cut short if long."""
     text = str(value).lower() if isinstance(value, bool) else repr(value)

@@ -103,7 +103,7 @@ def test_others_files_are_neither_replaced_nor_removed(folder):
     mine = ["out/figures/required.pdf", "out/figures/error-K50.png", "out/plugins.log", "out/a.csv"]
     for name in mine:
         write(name, "mine")
-    run(toy_scenario(), report=True)
+    run(toy_scenario(sweep={"active_users": [3, 4], "ebn0_db": [4, 6]}), report=True)
     write("out/figures/error-K4.svg", "retouched")
     assert Path("out/figures/required-2.pdf").exists()
     run(toy_scenario(sweep={"active_users": 3, "ebn0_db": 4}))

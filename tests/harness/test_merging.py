@@ -6,11 +6,12 @@ import pytest
 
 from support import bpsk, counts, run, toy_scenario, urabench
 from uraBench import InputError, load_results, redraw
+from uraBench.report.drawing import Drawing
 
 
 @pytest.fixture(autouse=True)
 def without_figures(folder, monkeypatch):
-    monkeypatch.setattr("uraBench.report.drawing.draw", lambda chart: {"svg": b""})
+    monkeypatch.setattr("uraBench.report.drawing.draw", lambda chart: Drawing({"svg": b""}, []))
 
 
 def committed(scenario, out):

@@ -86,7 +86,7 @@ def test_a_decoder_from_another_plugin(folder):
             "from uraBench.cli import main; main(['--help'], standalone_mode=False)",
             "numpy pydantic rich",
         ),
-        ("from uraBench.loading.registry import discover; discover()", "numba scipy pandas"),
+        ("from uraBench.registry import discover; discover()", "numba scipy pandas"),
         (
             "import uraBench, urabench_btdm; urabench_btdm.build(uraBench.Link(204, 720))",
             "galois tensorly pandas",

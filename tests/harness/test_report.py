@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 
 from support import ROOT, bpsk, run, toy_scenario, urabench
 from uraBench import InputError, load_results
-from uraBench.report.charts import Chart, Curve, Dot, error_charts, required_charts, time_charts
+from uraBench.report.charts import Chart, Curve, Dot, error_charts, time_charts
 from uraBench.report.drawing import draw_on
-from uraBench.report.framing import with_remarks, y_range
+from uraBench.report.framing import with_notes, y_range
 from uraBench.report.pgfplots import to_pgfplots
 from uraBench.report.summary import alerts, summary
 
@@ -59,14 +59,14 @@ def test_names_stay_text_in_figures_tables_and_file_names(report):
     assert set(NAMES) <= {html.unescape(text).strip("\u200b") for text in texts}
     assert "\n'=1+1," in (report / "results.csv").read_text("utf-8")
     assert list(load_results(report).required.scheme) == NAMES
-    stems = ("error-K4", "required", "time-K4")
+    stems = ("error-K4", "time-K4")  # With one K, the table shows the required Eb/N0 better.
     assert {path.name for path in report.glob("figures/*")} == {
         f"{stem}.{suffix}" for stem in stems for suffix in ("png", "svg", "pdf", "dat")
     }
 
 
 def test_figures_have_column_width_and_come_with_their_data(report):
-    assert 'width="252pt"' in (report / "figures/required.svg").read_text("utf-8")
+    assert 'width="252pt"' in (report / "figures/error-K4.svg").read_text("utf-8")
     lines = (report / "figures/error-K4.dat").read_text("utf-8").splitlines()
     data = np.genfromtxt([line for line in lines if line[0] != "#"], names=True)
     rows = load_results(report).table.query("scheme == '=1+1'")
@@ -87,7 +87,8 @@ def test_the_page_says_what_a_reader_needs(report):
     ):
         assert text in page
     assert "Theirs" not in (report / "gains.csv").read_text("utf-8")
-    assert all(url.startswith("data:") for url in re.findall(r'(?:src|href)="([^"]*)', page))
+    links = {url for url in re.findall(r'(?:src|href)="([^"]*)', page) if url[:5] != "data:"}
+    assert len(links) == 4 and all((report / url).is_file() for url in links)
 
 
 def test_a_report_is_redrawn_the_same_from_committed_files(report, tmp_path):
@@ -95,7 +96,7 @@ def test_a_report_is_redrawn_the_same_from_committed_files(report, tmp_path):
         report, tmp_path / "copy", ignore=shutil.ignore_patterns("store.*", "report.*", "figures")
     )
     assert urabench("report", copy).exit_code == 0
-    for name in ("report.html", "report.md", "figures/required.pdf"):
+    for name in ("report.html", "report.md", "figures/error-K4.pdf"):
         assert (copy / name).read_bytes() == (report / name).read_bytes()
 
 
@@ -103,10 +104,15 @@ MEASURE = """<body style="margin:0">
 <iframe style="border:0;width:{width}px" srcdoc="{page}"></iframe>
 <script>onload = () => {{
   const page = frames[0].document, root = page.documentElement;
+  const image = page.images[0].getBoundingClientRect(), spot = page.querySelector(".spot");
+  const hidden = spot.innerText;
+  spot.focus();  // It shares its rule with :hover.
   document.body.textContent = [
     `images=${{[...page.images].filter(image => image.naturalWidth > 0).length}}`,
     `overflow=${{root.scrollWidth > root.clientWidth}}`,
-    `scripted=${{page.title == "run"}}`].join(" ");
+    `scripted=${{page.title == "run"}}`,
+    `filled=${{image.width == page.querySelector("main").clientWidth}}`,
+    `before=${{hidden}} after=${{spot.innerText.split("\\n").slice(1).join(";")}}`].join(" ");
 }}</script>"""
 
 
@@ -132,10 +138,12 @@ def test_the_page_works_in_a_browser(report, tmp_path, width):
         probe.as_uri(),
     ]
     output = subprocess.run(command, capture_output=True, text=True, timeout=90).stdout
-    assert "images=3 overflow=false scripted=false" in output
+    row = load_results(report).table.iloc[0]
+    tip = f"Eb/N0 (dB): 4;PUPE: {row.pupe:.4g} ({row.pupe_low:.4g} to {row.pupe_high:.4g})"
+    assert f"images=2 overflow=false scripted=false filled=true before= after={tip}" in output
 
 
-def test_findings(folder):
+def test_summaries(folder):
     sweep = {"active_users": [3, 4], "ebn0_db": [4, 6, 8]}
     tie = run(toy_scenario(bpsk("A"), bpsk("B"), sweep=sweep, stop={"frames": 200}))
     assert summary(tie).endswith(
@@ -145,13 +153,6 @@ def test_findings(folder):
         toy_scenario(bpsk("A"), bpsk("B", gain_db=-2), sweep={"active_users": 4, "ebn0_db": 2})
     )
     assert summary(out_of_range).startswith("“A” has clearly the lowest PUPE.")
-
-
-def test_a_scheme_off_the_figure_stays_in_its_legend(folder):
-    [chart] = required_charts(
-        run(toy_scenario(bpsk("A"), bpsk("B", gain_db=-3), search={"target": 0.1}))
-    )
-    assert [curve.label for curve in chart.curves] == ["A", "B (above the range at K = 4)"]
 
 
 def test_a_point_beyond_a_converse_is_flagged(folder):
@@ -171,7 +172,7 @@ def test_a_bound_for_another_channel_is_refused(folder):
         run(toy_scenario(link=link, bound={"plugin": "rayleigh-converse"}))
 
 
-def test_the_finding_names_the_best_of_every_plugin(folder):
+def test_the_summary_names_the_best_of_every_plugin(folder):
     schemes = bpsk("A"), bpsk("A, weaker", gain_db=-0.5), {"name": "B", "plugin": "toys.py:weak"}
     sweep = {"active_users": 4, "ebn0_db": [4, 6, 8, 10]}
     text = summary(run(toy_scenario(*schemes, sweep=sweep, stop={"frames": 300})))
@@ -202,9 +203,6 @@ def test_the_snippet_for_pgfplots_compiles(report, tmp_path):
     )
     shutil.copytree(report / "figures", tmp_path / "figures")
     pictures = [snippet.replace("K25", "K4")]
-    pictures.append(
-        pictures[0].replace("error-K4", "required").replace("x=ebn0_db", "x=active_users")
-    )
     (tmp_path / "paper.tex").write_text(
         "\\documentclass{article}\\usepackage{pgfplots}\\pgfplotsset{compat=1.16}\\begin{document}"
         + "".join(pictures)
@@ -215,7 +213,7 @@ def test_the_snippet_for_pgfplots_compiles(report, tmp_path):
     assert done.returncode == 0, done.stdout[-2000:]
 
 
-def test_distant_yardsticks_do_not_squeeze_the_curves():
+def test_distant_references_do_not_squeeze_the_curves():
     curves = [
         Curve("ours", [Dot(100, -13.0, -13.1, -12.9), Dot(300, -11.0, -11.1, -10.9)], 0),
         Curve("near", [Dot(100, -12.3), Dot(300, -10.3)], 0, "published"),
@@ -224,7 +222,8 @@ def test_distant_yardsticks_do_not_squeeze_the_curves():
     chart = Chart("", "", "active_users", "", curves)
     low, high = y_range(chart)
     assert -14 < low < -13.1 and -10.3 < high < -9.5
-    assert [c.label for c in with_remarks(chart).curves] == ["ours", "near", "far: ≤ −17.50"]
+    assert [curve.label for curve in with_notes(chart).curves] == ["ours", "near"]
+    assert with_notes(chart).notes == ". Outside the axes: “far”"
 
 
 def test_printed_figures_have_typeset_symbols_and_no_title(report):

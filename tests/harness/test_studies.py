@@ -112,7 +112,10 @@ def test_a_search_stops_at_its_width(folder):
 )
 def test_a_crossing_out_of_range_is_a_status_and_no_number(folder, range_db, status):
     results = run(
-        toy_scenario(sweep={"active_users": 4}, search={"range_db": range_db}), report=True
+        toy_scenario(
+            sweep={"active_users": 4}, search={"range_db": range_db}, stop={"frames": 200}
+        ),
+        report=True,
     )
     [row] = results.required.itertuples()
     assert row.status == status and np.isnan([row.ebn0_db, row.ebn0_db_low, row.ebn0_db_high]).all()
@@ -130,7 +133,7 @@ def test_ranks_and_gains_use_the_pairing(folder):
 
 
 def test_worst_case_pairing_tells_apart_schemes_whose_intervals_overlap(folder):
-    tables = {"stop": {"frames": 400}, "search": {"target": 0.1}, "intervals": "worst-case"}
+    tables = {"stop": {"frames": 1000}, "search": {"target": 0.1}, "intervals": "worst-case"}
     results = run(toy_scenario(bpsk("A"), bpsk("B", gain_db=-0.3), **tables))
     [gain], (a, b) = results.gains.itertuples(), results.required.itertuples()
     assert a.ebn0_db_high > b.ebn0_db_low

@@ -107,7 +107,7 @@ def test_its_own_figures_are_replaced_and_others_are_not():
     (Path("reports/sweep") / "store.sqlite").unlink()
     assert urabench("report", "reports/sweep").exit_code == 0
     stems = {path.stem for path in Path("reports/sweep/figures").iterdir()}
-    assert stems == {"error-K4", "required", "time-K4", "error-K50"}
+    assert stems == {"error-K4", "time-K4", "error-K50"}
     assert load_results("reports/sweep").ok
 
 

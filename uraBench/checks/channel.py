@@ -58,7 +58,13 @@ def _draws(subject: Subject) -> list[_Draw]:
         int(np.clip(_SAMPLES // (link.channel_uses * max(link.antennas, users)), *_DRAWS))
     ):
         noise, signal = _responses(subject, index)
-        draws.append(_Draw(_power(signal) / users, _power(noise) / variance, hash(noise.tobytes())))
+        draws.append(
+            _Draw(
+                _power(signal) * len(signal) / link.channel_uses / users,
+                _power(noise) / variance,
+                hash(noise.tobytes()),
+            )
+        )
     return draws
 
 
@@ -73,7 +79,8 @@ def _responses(
     )
     subject.on_step("frame")
     frame = subject.frame(users, index=index)
-    noise, heard = (frame.transmit(subject.channel, signals * on).samples for on in (0, 1))
+    receptions = (frame.transmit(subject.channel, signals * on) for on in (0, 1))
+    noise, heard = (np.concatenate([each.samples, each.tail]) for each in receptions)
     return noise, heard - noise
 
 

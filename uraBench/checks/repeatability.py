@@ -119,7 +119,7 @@ def _trials(subject: Subject) -> Iterator[tuple[_Trial, int]]:
 
 def _trial(subject: Subject, frame: Frame) -> _Trial:
     signals, listed = subject.encode(frame.messages()), None
-    reception = frame.transmit(subject.channel, signals.copy())
+    reception = subject.transmit(frame, signals.copy())
     try:
         listed = subject.decode(frame, reception)
     except Exception:  # After the first frame, it may come from state.

@@ -1,6 +1,7 @@
 """A scheme under test, with the few steps that all checks are made of."""
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -60,14 +61,17 @@ class Subject:
         return self.typical.encode(unlimited, messages)[0]
 
     def receive(self, frame: Frame) -> Reception:
-        return frame.transmit(self.channel, self.encode(frame.messages()))
+        return self.transmit(frame, self.encode(frame.messages()))
+
+    def transmit(self, frame: Frame, signals: Samples) -> Reception:
+        return frame.transmit(self.channel, signals, wanted=self.scheme.channel_state)
 
     def decode(
         self, frame: Frame, reception: Reception, scheme: Scheme | None = None
     ) -> set[bytes]:
         scheme, private = (
             scheme or self.scheme,
-            replace(reception, samples=reception.samples.copy()),
+            deepcopy(reception),
         )
         self.on_step("frame" if frame.ebn0_db == self.typical.ebn0_db else "unusual frame")
         return frame.decode(scheme, private)[0]

@@ -41,7 +41,10 @@ def main() -> None:
 @_scheduler
 @_overrides
 @click.option("--dry-run", is_flag=True, help="Only show the work to do, and estimate its time.")
-@click.option("--fresh", is_flag=True, help="Use no stored frame.")
+@click.option("--fresh", is_flag=True, help="Use no stored or shipped frame.")
+@click.option(
+    "--scheme", "schemes", multiple=True, metavar="PLUGIN", help="Add a scheme. May be repeated."
+)
 def run(
     scenario: str,
     out: Path | None,
@@ -50,17 +53,18 @@ def run(
     overrides: tuple[str, ...],
     dry_run: bool,
     fresh: bool,
+    schemes: tuple[str, ...],
 ) -> None:
     """Simulate a scenario and write its report.
 
-    Frames that are stored already are not simulated again. A scenario that names a plugin file
-    runs that code.
+    SCENARIO is a TOML file, or the name of a shipped scenario. Frames that are stored or shipped
+    are not simulated again. A scenario that names a plugin file runs that code.
     """
     from uraBench.cli.summaries import show_dry_run, show_results
     from uraBench.running.run import run
 
     if dry_run:
-        show_dry_run(scenario, out, workers, scheduler, overrides, fresh)
+        show_dry_run(scenario, out, workers, scheduler, overrides, fresh, schemes)
         return
     results = run(
         scenario,
@@ -70,6 +74,7 @@ def run(
         overrides=overrides,
         progress=True,
         fresh=fresh,
+        schemes=schemes,
     )
     show_results(results)
     sys.exit(Exit.OK if results.ok else Exit.FAILED)
@@ -101,12 +106,15 @@ def tune(
 @main.command()
 @click.argument("folders", metavar="DIR...", type=_PATH, nargs=-1, required=True)
 @click.option("--out", type=_PATH, metavar="DIR", help="For one report of several folders.")
-def report(folders: tuple[Path, ...], out: Path | None) -> None:
+@click.option(
+    "--set", "overrides", multiple=True, metavar="report.KEY=VALUE", help="Restyle the figures."
+)
+def report(folders: tuple[Path, ...], out: Path | None, overrides: tuple[str, ...]) -> None:
     """Draw a run's report again, or one of several runs, without simulating."""
     from uraBench.cli.summaries import show_results
     from uraBench.report.publish import redraw
 
-    results = redraw(*folders, out=out)
+    results = redraw(*folders, out=out, overrides=overrides)
     show_results(results)
     sys.exit(Exit.FAILED if results.failures else Exit.OK)
 
@@ -201,6 +209,7 @@ def scenarios(name: str | None, folder: Path) -> None:
 @click.option("--frame", type=click.IntRange(0), default=0, metavar="INDEX", help="[default: 0]")
 @click.option("--at", multiple=True, metavar="KEY=VALUE", help="The value of another swept key.")
 @click.option("--after", type=click.IntRange(0), default=0, metavar="N", help="Run N frames first.")
+@click.option("--save", type=_PATH, metavar="FILE", help="Write the frame as .npz or .mat.")
 @click.option("--pdb", "debug", is_flag=True, help="Open the debugger where the frame fails.")
 def replay(
     source: Path,
@@ -210,13 +219,15 @@ def replay(
     frame: int,
     at: tuple[str, ...],
     after: int,
+    save: Path | None,
     debug: bool,
 ) -> None:
-    """Run one frame in this process, for a debugger."""
+    """Run one frame in this process, and show what happened to each user."""
     import faulthandler
     import pdb
     import traceback
 
+    from uraBench.cli.summaries import show_frame
     from uraBench.errors import InputError
     from uraBench.matlab.engine import MatlabError
     from uraBench.running.replay import replay
@@ -225,7 +236,7 @@ def replay(
     others = {key: value for key, _, value in (pair.partition("=") for pair in at)}
     faulthandler.enable(sys.__stderr__ or sys.stderr)
     try:
-        outcome = replay(source, scheme, users, ebn0, frame, others, after)
+        details = replay(source, scheme, users, ebn0, frame, others, after, save)
     except InputError:
         raise
     except MatlabError as error:  # Python's part of the traceback would say nothing.
@@ -236,7 +247,19 @@ def replay(
         if debug:
             pdb.post_mortem(error.__traceback__)
         sys.exit(Exit.FAILED)
-    click.echo(
-        f"{outcome.missed} of {outcome.sent} missed, {outcome.false_alarms} of {outcome.listed} "
-        f"false, in {outcome.decode_seconds:.3g} s"
-    )
+    show_frame(details)
+
+
+@main.command()
+@click.argument("folder", metavar="DIR", type=_PATH)
+@click.option("--scheme", required=True, metavar="NAME")
+@click.option("--users", type=float, metavar="K", help="[default: each K of the run]")
+def diagnose(folder: Path, scheme: str, users: float | None) -> None:
+    """Find out why a scheme misses messages.
+
+    Replays stored frames near the target, and writes a page and users.csv below DIR.
+    """
+    from uraBench.running.diagnose import diagnose
+
+    page, lines = diagnose(folder, scheme, users)
+    click.echo("\n".join([*lines, f"Diagnosis: {click.format_filename(page)}"]))

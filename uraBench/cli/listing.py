@@ -18,7 +18,7 @@ from uraBench.hooks import Factory
 from uraBench.loading.address import address_of
 from uraBench.loading.options import REQUIRED, Option, signature_of
 from uraBench.loading.plugin import LoadedCode, as_json
-from uraBench.loading.registry import Registry, discover
+from uraBench.registry import Registry, discover
 from uraBench.scenario.document import read_document
 from uraBench.scenario.shipped import shipped_scenarios
 from uraBench.snapshot.files import Snapshot

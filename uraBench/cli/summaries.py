@@ -1,6 +1,6 @@
 """What the commands that simulate print when they end."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,7 @@ from uraBench.cli.console import complain
 from uraBench.wording import command_line, count, rough_time
 
 if TYPE_CHECKING:
+    from uraBench.diagnosis.users import FrameDetails
     from uraBench.report.results import Results
     from uraBench.running.tuning import Tuning
 
@@ -20,12 +21,30 @@ def show_results(results: "Results") -> None:
     from uraBench.report.provenance import failures_by_scheme
     from uraBench.report.summary import alerts, summary
 
-    for message, _, command in failures_by_scheme(results):
+    shown = results.with_genies_marked()
+    for message, _, command in failures_by_scheme(shown):
         complain("error", f"{message}\n  replay: {command}")
-    for alert in alerts(results):
+    for alert in alerts(shown):
         complain("warning", alert)
-    click.echo(summary(results))
+    click.echo(summary(shown))
     click.echo(f"Report: {click.format_filename(results.folder / 'report.html')}")
+
+
+def show_frame(details: "FrameDetails") -> None:
+    """The missed users come first."""
+    from uraBench.cli.listing import print_table
+
+    sent, missed, listed, false = details.counts
+    click.echo(
+        f"{missed} of {sent} missed, {false} of {listed} false, in {details.decode_seconds:.3g} s"
+    )
+    for name, value in details.records.items():
+        click.echo(f"{name}: {value:g}")
+    rows = sorted(zip(*details.users.values(), strict=True), key=lambda row: -row[1])
+    print_table(
+        list(details.users),
+        ([f"{round(x, 2) + 0:g}".replace("nan", "") for x in row] for row in rows),
+    )
 
 
 def show_dry_run(
@@ -35,6 +54,7 @@ def show_dry_run(
     scheduler: str | None,
     overrides: Iterable[str],
     fresh: bool,
+    added: Sequence[str],
 ) -> None:
     from uraBench.cli.listing import print_table
     from uraBench.planning import make_plan
@@ -42,8 +62,8 @@ def show_dry_run(
     from uraBench.running.run import folder_of
     from uraBench.running.session import WorkerSettings
 
-    plan = make_plan(scenario, overrides)
-    found = dry_run(plan, folder_of(plan, out), WorkerSettings(workers, scheduler), fresh)
+    plan = make_plan(scenario, overrides, added)
+    found = dry_run(plan, folder_of(plan, out), WorkerSettings(workers, scheduler, True), fresh)
     schemes, (one, unit) = (
         found.schemes,
         ("search", "searches") if found.is_search else ("point", "points"),

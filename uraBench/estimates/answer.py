@@ -22,6 +22,7 @@ class Status(StrEnum):
     NOT_SERVED = "not served"
     FOUND = "found"
     NOT_REACHED = "not reached in range"
+    UNDECIDED = "undecided"
     ALREADY_MET = "already met at the lower end"
 
 

@@ -21,6 +21,9 @@ class Interval(NamedTuple):
     low: float
     high: float
 
+    def including(self, other: Self) -> "Interval":
+        return Interval(self.value, min(self.low, other.low), max(self.high, other.high))
+
     def __sub__(self, other: Self) -> "Interval":
         """The difference of independent estimates, by MOVER (Zou and Donner, 2008)."""
         value = self.value - other.value
@@ -90,10 +93,5 @@ class Moments:
 
 
 def paired_interval(differences: Moments, ceiling: float) -> Interval:
-    """The mean of frame-by-frame differences between two schemes.
-
-    The unseen frame is as far out as the largest difference seen, which makes this a sign test
-    when all differences have one size.
-    """
-    reach = differences.largest or ceiling
-    return differences.interval(ceiling=reach, floor=-reach)
+    """The mean of frame-by-frame differences between two schemes, each within ± `ceiling`."""
+    return differences.interval(ceiling=ceiling, floor=-ceiling)

@@ -30,6 +30,9 @@ class Executor(Protocol):
 
     def submit(self, task: Task) -> None: ...
 
+    def steps(self) -> dict[Task, str]:
+        """What the running tasks are doing, as far as that is known."""
+
     def cancel(self, tasks: Iterable[Task]) -> None:
         """These are no longer needed. They still end, but perhaps with nothing."""
 
@@ -53,6 +56,9 @@ class LocalExecutor:
 
     def submit(self, task: Task) -> None:
         self._running[self._threads.submit(self._pool.run, task)] = task
+
+    def steps(self) -> dict[Task, str]:
+        return {task: process.step.name for task, process in self._pool.busy.copy().items()}
 
     def cancel(self, tasks: Iterable[Task]) -> None:
         """None of them waits here."""

@@ -57,7 +57,7 @@ class Forecast:
 
 def is_open_ended(job: Job) -> bool:
     """How many frames it takes depends on what they show."""
-    return not isinstance(job, CurveJob) or bool(job.search or job.rule.relative_width)
+    return not isinstance(job, CurveJob) or bool(job.search or job.rule.is_adaptive)
 
 
 def _further(job: Job, usual: float | None) -> int:

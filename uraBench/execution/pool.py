@@ -17,6 +17,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from uraBench.diagnosis.users import FrameDetails
 from uraBench.execution import watchdog
 from uraBench.execution.tasks import (
     Batch,
@@ -144,6 +145,8 @@ class WorkerProcess:
                 case FrameResult():
                     result.frames.append(reply)
                     result.seconds = time.monotonic() - started
+                case FrameDetails():
+                    result.details.append(reply)
                 case Step():
                     self.step = reply
                 case dict():
@@ -183,8 +186,11 @@ class WorkerProcess:
                 listener(printed)
 
     def _cause_of_death(self) -> str:
-        if self._timed_out and self.step.name == "building":
-            return f"timed out: the factory did not return within {self.step.seconds:g} s"
+        if self._timed_out and self.step.name in ("building", "compiling"):
+            limit = (
+                f"{self.step.seconds:g} s, which is frame_timeout with an allowance for building"
+            )
+            return f"timed out: {self.step.name} the plugin took more than {limit}"
         if self._timed_out:
             return f"timed out: no answer within frame_timeout = {self.step.seconds:g} s"
         status = self._process.returncode

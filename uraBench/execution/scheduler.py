@@ -77,6 +77,9 @@ class Scheduler:
         self._unsaved.clear()
         self._store.commit()
 
+    def name_of(self, task: Task) -> str:
+        return self._lookups[task.setup.name].name
+
     def batch_for(self, state: PointState) -> Batch:
         """A batch of no frames, at a point that has a cache entry."""
         setup, timeout = self._plan.setup(state.point), self._plan.scenario.stop.frame_timeout

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, NamedTuple
 
+from uraBench.diagnosis.users import FrameDetails
 from uraBench.loading.setup import Setup
 from uraBench.outcome import CheckResult, Dependencies, FrameResult, PointError, StoredFrame
 
@@ -25,12 +26,13 @@ class _Task:
 
 @dataclass(frozen=True, eq=False)
 class Batch(_Task):
-    """Simulate some frames of one point."""
+    """Simulate some frames of one point. `with_details` asks about each user."""
 
     active_users: float
     ebn0_db: float
     indices: Sequence[int]
     threads: int = 1
+    with_details: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +86,7 @@ class TaskResult:
 
     declared: dict[str, Any] | None = None
     frames: list[FrameResult] = field(default_factory=list)
+    details: list[FrameDetails] = field(default_factory=list)
     checks: dict[str, CheckResult] = field(default_factory=dict)
     difference: Difference | None = None
     dependencies: Dependencies = field(default_factory=Dependencies)
@@ -92,4 +95,13 @@ class TaskResult:
     machine: str = ""
 
 
-Reply = dict[str, Any] | FrameResult | CheckResult | Difference | Dependencies | PointError | Step
+Reply = (
+    dict[str, Any]
+    | FrameResult
+    | FrameDetails
+    | CheckResult
+    | Difference
+    | Dependencies
+    | PointError
+    | Step
+)

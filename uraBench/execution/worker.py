@@ -8,21 +8,26 @@ import math
 import os
 import pickle
 import sys
+import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
+from uraBench import seeding
 from uraBench.checks.repeatability import CARRIES_STATE
 from uraBench.checks.subject import FEW_USERS, Subject
 from uraBench.checks.suite import checks_for, run_checks
 from uraBench.contract import Channel, Scheme
+from uraBench.diagnosis.users import examine
 from uraBench.errors import ContractError, InputError, NotServedError, plugin_traceback, summarise
 from uraBench.execution import watchdog
 from uraBench.execution.cache_validation import replay
+from uraBench.execution.compilation import watch_numba
 from uraBench.execution.tasks import Batch, CheckTask, ReplayTask, Reply, Step, Task
 from uraBench.loading.builder import Builder
 from uraBench.loading.digests import digest, file_digest
@@ -50,10 +55,12 @@ class Worker:
         self._tracker: Tracker | None = None
         self._dependencies = Dependencies()
         self._builds: dict[str, Any] = {}
-        self._frames_done = 0
+        self._frames_done, self._pid = 0, os.getpid()
+        watch_numba(self._note_compiling)
 
     def serve(self, task: Task) -> None:
         self._task, self._started, channel = task, time.monotonic(), None
+        seeding.skips_numba = not task.setup.homes
         if task.setup.homes and not self._tracker:
             self._tracker = Tracker(self._snapshot, self._scratch / f"{os.getpid()}.log")
             self._tracker.install()
@@ -61,6 +68,9 @@ class Worker:
         try:
             channel = self._built(self._builder.channel, "channel")
             scheme = self._built(self._builder.scheme, "scheme", "decoder")
+            if scheme.channel_state:  # So that state which is not on offer is refused at once.
+                silence = np.zeros((1, task.setup.link.channel_uses))
+                task.setup.frame(1, 0.0, 0).transmit(channel, silence, wanted=scheme.channel_state)
             self._report_dependencies()
         except InputError as error:
             is_refusal = channel is not None and isinstance(error, NotServedError)
@@ -87,7 +97,11 @@ class Worker:
 
         self._step("simulating")
         try:
-            if isinstance(task, Batch):
+            if isinstance(task, Batch) and task.with_details:
+                for index in task.indices:
+                    self._frame = frame = task.setup.frame(task.active_users, task.ebn0_db, index)
+                    self._reply(examine(frame, scheme, channel, frame.draw(scheme, channel)))
+            elif isinstance(task, Batch):
                 for index in task.indices:
                     self._reply(run(task.active_users, task.ebn0_db, index))
             else:
@@ -151,7 +165,14 @@ class Worker:
 
     def _step(self, name: str, limit: float = math.inf) -> None:
         seconds = (self._task.frame_timeout or math.inf) + BUILD_SECONDS * (name == "building")
-        self._reply(Step(name, min(seconds, limit)))
+        self._last_step = Step(name, min(seconds, limit))
+        self._reply(self._last_step)
+
+    def _note_compiling(self, has_begun: bool) -> None:
+        # The pipe is not for a plugin's own processes and threads.
+        if os.getpid() == self._pid and threading.current_thread() is threading.main_thread():
+            seconds = (self._task.frame_timeout or math.inf) + BUILD_SECONDS
+            self._reply(Step("compiling", seconds) if has_begun else self._last_step)
 
     def _report_dependencies(self) -> None:
         if not (self._tracker and (news := self._tracker.news())):
@@ -176,8 +197,10 @@ def _failure(error: BaseException, index: int | None) -> PointError:
 
 def _one_numba_thread() -> None:
     """Until the decoder asks for more. Asking numba before it has threads would start them."""
-    if getattr(sys.modules.get("numba.np.ufunc.parallel"), "_is_initialized", False):
-        sys.modules["numba"].set_num_threads(1)
+    if numba := sys.modules.get("numba"):
+        with suppress(ValueError):
+            numba.threading_layer()
+            numba.set_num_threads(1)
 
 
 def _declared(scheme: Scheme) -> dict[str, object]:
@@ -194,6 +217,7 @@ def _declared(scheme: Scheme) -> dict[str, object]:
             for f in scheme.facts
         ],
         "sources": list(map(str, sources)),
+        "channel_state": list(scheme.channel_state),
     }
 
 

@@ -14,9 +14,9 @@ from uraBench import hooks
 from uraBench.errors import InputError, summarise
 from uraBench.hooks import Factory
 from uraBench.loading.objects import ObjectHash, pack, unpack
-from uraBench.loading.registry import Kind, Registration, Registry, registrations_of
 from uraBench.matlab.factory import MatlabFactory
 from uraBench.matlab.program import find_program
+from uraBench.registry import Kind, Registration, Registry, registrations_of
 from uraBench.scenario.textfile import find_file
 from uraBench.snapshot.imports import ALIAS, ImportScope
 from uraBench.snapshot.roots import PluginRoot, shipped_packages

@@ -1,6 +1,6 @@
 """Calling factories, and checking what they return."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -52,6 +52,8 @@ class Builder:
             built = self.call(
                 own, setup.link, lambda: _spare_encoder(self.call(plugin, setup.link))
             )
+            told = built.part if isinstance(built.part, Scheme) else scheme
+            scheme = replace(scheme, channel_state=told.channel_state)
             decoder = built.part.decoder if isinstance(built.part, Scheme) else built.part
             decoder = _in_scope(
                 checked_scheme(replace(scheme, decoder=decoder)).decoder, built, own
@@ -108,7 +110,12 @@ def checked_scheme(scheme: Any) -> Scheme:
             raise ContractError(f"the {part} has no method {method}")
     if not all(isinstance(fact, Fact) for fact in scheme.facts):
         raise ContractError("a scheme's facts must be a list of Fact(name, value)")
-    return scheme
+    names = (
+        [scheme.channel_state] if isinstance(scheme.channel_state, str) else scheme.channel_state
+    )
+    if not (isinstance(names, Collection) and all(isinstance(name, str) for name in names)):
+        raise ContractError('a scheme\'s channel_state must be a list of names, such as ["gains"]')
+    return replace(scheme, channel_state=tuple(names))
 
 
 def _kind(value: Any) -> str:

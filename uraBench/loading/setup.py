@@ -27,10 +27,12 @@ class Setup:
     seed: int
     poisson: bool
     plugins: dict[str, Plugin]
+    count_false_alarms: bool = False
 
     def frame(self, active_users: float, ebn0_db: float, index: int) -> Frame:
         activity = "poisson" if self.poisson else "fixed"
-        return Frame(self.link, active_users, ebn0_db, self.seed, index, self.known_users, activity)
+        rules = self.known_users, activity, self.count_false_alarms
+        return Frame(self.link, active_users, ebn0_db, self.seed, index, *rules)
 
     @cached_property
     def definition(self) -> dict[str, Any]:

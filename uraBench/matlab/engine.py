@@ -74,7 +74,7 @@ class Engine:
         self.home = Path(home)
         decoding_processes.add(int(pid.item()))
         # So that no decoder is charged for the loading of the bridge's own functions.
-        self.ask(["warm up", np.ones(4), np.ones((2, 2), complex), 1, 1], lambda question: [])
+        self.ask(["warm up", np.ones(4), np.ones((2, 2), complex), 1, 1, 1], lambda question: [])
 
     @property
     def is_usable(self) -> bool:

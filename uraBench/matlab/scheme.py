@@ -26,11 +26,12 @@ class MatlabScheme:
         self._file, self._scope, self._link = file, scope, link
         self._arguments = [_seed(), file.stem, expression(vars(link)), expression(options)]
         self._code = ReachableCode(file, scope.snapshot, self._arguments[-1] * bool(options))
-        average_power, coordinated, sources, *facts = self._build()
+        average_power, coordinated, sources, state, *facts = self._build()
         self.declared = {
             "average_power": bool(average_power.item()),
             "coordinated": bool(coordinated.item()),
             "sources": sources.splitlines(),
+            "channel_state": state.splitlines(),
             "facts": [
                 Fact(name, _plain(value), bool(limits.item()))
                 for name, value, limits in zip(facts[::3], facts[1::3], facts[2::3], strict=True)
@@ -42,9 +43,11 @@ class MatlabScheme:
 
     def decode(self, reception: Reception, rng: np.random.Generator) -> Bits:
         users = np.zeros((0, 0)) if reception.active_users is None else reception.active_users
-        listed, *records = self._ask(
-            "decode", _seed(), reception.samples, reception.noise_variance, users
-        )
+        # A vector over the users becomes a column, like the first axis of the gains.
+        columns = {n: a[:, None] if a.ndim == 1 else a for n, a in reception.channel_state.items()}
+        state = (item for pair in columns.items() for item in pair)
+        inputs = reception.samples, reception.noise_variance, users, reception.tail, *state
+        listed, *records = self._ask("decode", _seed(), *inputs)
         for name, value in zip(records[::2], records[1::2], strict=True):
             try:
                 reception.record(name, value.item())

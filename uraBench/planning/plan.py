@@ -81,6 +81,7 @@ class Plan:
     Attributes:
         source: What messages call the scenario.
         notes: What may not be as the scenario's author meant it.
+        added: The plugins that `--scheme` has entered.
     """
 
     source: str
@@ -91,6 +92,7 @@ class Plan:
     bounds: dict[str, Plugin]
     published: list[PublishedPoint]
     notes: list[str]
+    added: Sequence[str] = ()
     _setups: dict[tuple[Any, ...], Setup] = field(default_factory=dict)
 
     @property
@@ -132,5 +134,7 @@ class Plan:
             plugins = {"channel": channel, "scheme": scheme} | (
                 {"decoder": decoder} if decoder else {}
             )
-            self._setups[key] = Setup(link, known_users, scenario.seed, poisson, plugins)
+            self._setups[key] = Setup(
+                link, known_users, scenario.seed, poisson, plugins, scenario.counts_false_alarms
+            )
         return self._setups[key]

@@ -2,8 +2,11 @@
 
 import logging
 import math
-from collections.abc import Iterable, Iterator, Mapping
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,7 +18,6 @@ from uraBench.errors import InputError
 from uraBench.loading.address import address_of
 from uraBench.loading.objects import plain
 from uraBench.loading.plugin import LoadedCode, Plugin
-from uraBench.loading.registry import Kind, discover
 from uraBench.planning.plan import ChannelSweep, Plan, PlannedScheme
 from uraBench.planning.sweeps import (
     by_cell,
@@ -24,6 +26,7 @@ from uraBench.planning.sweeps import (
     require_single_values,
     variant_name,
 )
+from uraBench.registry import Kind, discover
 from uraBench.results.columns import channel_column
 from uraBench.scenario import model, values
 from uraBench.scenario.conditional import ConditionalOptions, parse_when
@@ -32,6 +35,7 @@ from uraBench.scenario.document import Document, apply_override, read_document
 from uraBench.scenario.model import Scenario
 from uraBench.scenario.problems import scenario_problems
 from uraBench.scenario.published import read_published
+from uraBench.scenario.shipped import shipped_scenarios
 from uraBench.scenario.textfile import find_file
 from uraBench.snapshot.files import Snapshot
 from uraBench.wording import suggestion
@@ -50,22 +54,47 @@ def load_scenario(source: ScenarioSource, overrides: Iterable[str] = ()) -> Scen
     return make_plan(source, overrides).scenario
 
 
-def make_plan(source: ScenarioSource, overrides: Iterable[str] = ()) -> Plan:
+def make_plan(
+    source: ScenarioSource, overrides: Iterable[str] = (), added: Sequence[str] = ()
+) -> Plan:
+    """`added` are plugins to add as schemes. Their paths start from the working folder."""
     overrides = (overrides,) if isinstance(overrides, str) else tuple(overrides)
     earlier = source.overrides if isinstance(source, Scenario) else ()
-    if isinstance(source, Scenario | Mapping):
-        file = source.file if isinstance(source, Scenario) else None
-    else:
-        file = find_file(Path(), str(source))
-    name = str(file or "scenario")
+    file = origin = source.file if isinstance(source, Scenario) else None
+    if not isinstance(source, Scenario | Mapping):
+        file, origin = _locate(str(source))
+    name, folder = str(file or "scenario"), file.absolute().parent if file else Path.cwd()
     try:
-        document = _document(source, file)
+        document = _document(source, origin)
+        _add_schemes(document, added, folder)
         for override in overrides:
             apply_override(document, override)
-        planner = _Planner(document, file.absolute().parent if file else Path.cwd())
-        return planner.plan(name, file, earlier + overrides)
+        plan = _Planner(document, folder).plan(name, file, earlier + overrides)
     except InputError as error:
         raise InputError(*(f"{name}: {problem}" for problem in error.problems)) from None
+    return replace(plan, added=added)
+
+
+def _locate(name: str) -> tuple[Path, Path]:
+    """Where a scenario counts as lying, and its file. A shipped one lies in the working folder."""
+    shipped = shipped_scenarios()
+    if name in shipped and not Path(name).is_file():
+        return Path(name), shipped[name]
+    try:
+        return (file := find_file(Path(), name)), file
+    except InputError as error:
+        hint = "" if Path(name).suffix else f"; for a shipped scenario, {suggestion(name, shipped)}"
+        raise InputError(f"{str(error).partition(';')[0] if hint else error}{hint}") from None
+
+
+def _add_schemes(document: Document, plugins: Sequence[str], folder: Path) -> None:
+    for plugin in plugins:
+        file = re.fullmatch(r"(.*\.(?:py|m))(:[\w.]+)?", plugin, re.IGNORECASE)
+        path = file and Path(os.path.relpath(Path(file[1]).expanduser(), folder)).as_posix()
+        table = {"name": plugin, "plugin": f"{path}{file[2] or ''}" if file else plugin}
+        document["scheme"] = [*values.as_list(document.get("scheme", [])), table]
+        if isinstance(report := document.get("report"), dict) and report.get("curves"):
+            report["curves"] = [*values.as_list(report["curves"]), plugin]
 
 
 def _document(source: ScenarioSource, file: Path | None) -> Document:
@@ -258,9 +287,11 @@ class _Planner:
             raise InputError(f"scheme: {schemes} variants; the limit is {values.MAX_SCHEMES}")
         if points > values.MAX_POINTS:
             raise InputError(f"sweep: {points:,} points; the limit is {values.MAX_POINTS:,}")
-        if scenario.report.x and scenario.report.x not in axes:
-            hint = suggestion(scenario.report.x, axes)
-            self.problems.append(f'report.x: "{scenario.report.x}" is not swept; {hint}')
+        if scenario.stop.errors and searched:
+            self.problems.append("stop.errors: is for a sweep; a search stops by search.width_db")
+        with self._noting(""):
+            published = (point.scheme for point in plan.published)
+            scenario.report.require_known([*plan.schemes, *plan.bounds, *published], axes)
         has_rules = any(planned.rules for planned in plan.schemes.values())
         for condition in plan.conditions()[: None if has_rules else 1]:
             for planned in plan.schemes.values():

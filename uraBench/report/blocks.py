@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from uraBench.report.charts import Chart
+
 MAX_ROWS = 400
 
 
@@ -14,7 +16,7 @@ class Heading:
 
 @dataclass(frozen=True)
 class Paragraph:
-    """`role` is "lead" for the finding, "alert" for what must not be overlooked, or empty."""
+    """`role` is "lead" for the summary, "alert" for what must not be overlooked, or empty."""
 
     text: str
     role: str = ""
@@ -36,9 +38,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Figures:
-    """File names without a suffix -> captions."""
-
-    captions: dict[str, str]
+    charts: Sequence[Chart]
 
 
 Block = Heading | Paragraph | Code | Table | Figures

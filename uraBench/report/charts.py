@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 from uraBench.condition import EBN0, USERS, Condition, Value
 from uraBench.estimates.answer import Status
+from uraBench.outcome import SHIPPED
 from uraBench.report import numbers
 from uraBench.report.numbers import ANSWERS, MEASURES, SYMBOLS
 from uraBench.report.overlays import overlays
@@ -26,6 +27,8 @@ _LABELS = {
     "antennas": "Receive antennas N",
     "payload_bits": "Payload bits B",
     "channel_uses": "Channel uses n",
+    "gain_db": "Channel gain (dB)",
+    "energy_db": "Energy of the codeword (dB)",
     "pupe": "PUPE",
     "false_alarm_rate": "False alarms",
     TIME: "Decoding time per frame (s)",
@@ -46,8 +49,10 @@ class Dot(NamedTuple):
 class Curve:
     """
     Attributes:
+        name: By which `report.curves` chooses it. `suffix` tells apart the curves of one name.
         style: Numbers the curves of one kind, and is the same for a scheme in every figure.
         is_comparable: False for a published curve of other settings, for which no room is made.
+        misses: Places along x where the scheme has no value, with the status that says why.
     """
 
     label: str
@@ -55,6 +60,9 @@ class Curve:
     style: int
     kind: Literal["simulated", "published", "bound"] = "simulated"
     is_comparable: bool = True
+    name: str = ""
+    suffix: str = ""
+    misses: Sequence[tuple[float, str]] = ()
 
 
 @dataclass(frozen=True)
@@ -65,6 +73,8 @@ class Chart:
         x: The column on the horizontal axis.
         target: The error rate to mark, on charts of error rates; None on others.
         categories: The values along x, where they are not numbers. Dots then hold their places.
+        notes: They follow the caption, and explain the figure's signs.
+        fits_all: The y-axis makes room for every curve.
     """
 
     name: str
@@ -74,6 +84,17 @@ class Chart:
     curves: Sequence[Curve]
     target: float | None = None
     categories: Sequence[str] = ()
+    notes: str = ""
+    legend: str = "below"
+    xlim: tuple[float, float] | None = None
+    ylim: tuple[float, float] | None = None
+    fits_all: bool = False
+
+    @property
+    def is_worth_drawing(self) -> bool:
+        """At a single condition, a table shows the same numbers better."""
+        own = [curve for curve in self.curves if curve.kind == "simulated"] or self.curves
+        return len({x for c in own for x, *_ in (*c.dots, *c.misses)}) > 1
 
     @property
     def x_label(self) -> str:
@@ -96,7 +117,9 @@ def required_charts(results: Tables) -> list[Chart]:
     manifest, over = results.manifest, results.manifest.scenario.search.over
     x, rows = x_axis(manifest, for_required=True), results.required_rows()
     panels = panels_of(manifest, rows, x, over, MAX_PANELS)
-    if not panels and rows and over == EBN0:  # The yardsticks are worth seeing by themselves.
+    if (
+        not panels and rows and over == EBN0
+    ):  # Bounds and published curves are worth seeing by themselves.
         panels = panels_of(manifest, rows, x, "target", 1)
     charts = [required_chart(manifest, x, panel) for panel in panels]
     charts = [chart for chart in charts if any(_has_dots(curve) for curve in chart.curves)]
@@ -107,22 +130,22 @@ def time_charts(results: Tables) -> list[Chart]:
     """What each scheme requires, against the time that it takes there."""
     manifest, scenario = results.manifest, results.manifest.scenario
     over, charts = scenario.search.over, []
-    rows = [row for row in results.required_rows() if row.machine]
+    rows = [row for row in results.required_rows() if row.decode_seconds > 0]
     # Times of different machines are not drawn together.
+    machines = Counter(row.machine for row in rows)
     machine = max(
-        (row.machine for row in rows), key=[row.machine for row in rows].count, default=""
+        machines, key=lambda name: (not name.endswith(SHIPPED), machines[name]), default=""
     )
-    for panel in panels_of(
-        manifest, [row for row in rows if row.machine == machine], None, TIME, MAX_TIME_PANELS
-    ):
+    rows = [row for row in rows if row.machine == machine]
+    for panel in panels_of(manifest, rows, None, TIME, MAX_TIME_PANELS):
         curves = [
             Curve(
-                row.scheme,
-                [Dot(row.decode_seconds, *row.estimate)],
-                manifest.names.index(row.scheme),
+                r.scheme,
+                [Dot(r.decode_seconds, *r.estimate)],
+                manifest.names.index(r.scheme),
+                name=r.scheme,
             )
-            for row in panel.rows
-            if row.decode_seconds > 0
+            for r in panel.rows
         ]
         caption = _caption(f"{ANSWERS[over]} against decoding time on {machine}", panel)
         charts.append(Chart(f"time{panel.name}", caption, TIME, _answer_label(over), curves))
@@ -130,16 +153,13 @@ def time_charts(results: Tables) -> list[Chart]:
 
 
 def column_chart(manifest: Manifest, column: str, x: str, panel: Panel) -> Chart:
-    """Of a column of the main table. A curve of error rates ends where its errors do."""
+    """Of a column of the main table. A logarithmic axis has no place for an error rate of 0."""
     scenario, is_rate = manifest.scenario, column in _RATES
     curves = []
     for curve, _ in _curves(manifest, column, x, panel):
         if is_rate and _has_dots(curve):
             dots = [dot if dot.y > 0 else Dot(dot.x, math.nan) for dot in curve.dots]
-            curve = replace(curve, dots=dots)
-            curves.append(
-                curve if _has_dots(curve) else replace(curve, label=f"{curve.label} (no errors)")
-            )
+            curves.append(replace(curve, dots=dots))
         elif _has_dots(curve):
             curves.append(curve)
     y_label = MEASURES[scenario.measure] if column == "error" else label_of(column)
@@ -153,10 +173,16 @@ def column_chart(manifest: Manifest, column: str, x: str, panel: Panel) -> Chart
 def required_chart(manifest: Manifest, x: str, panel: Panel) -> Chart:
     over = manifest.scenario.search.over
     curves = [
-        replace(curve, label=curve.label + _absences(rows, x, over))
+        replace(
+            curve,
+            misses=[
+                (_position(manifest, x, r.condition[x]), r.status)
+                for r in rows
+                if r.status != Status.FOUND
+            ],
+        )
         for curve, rows in _curves(manifest, over, x, panel)
     ]
-    curves = curves if any(map(_has_dots, curves)) else []
     curves += [*_published(manifest, x, panel), *_bounds(manifest, x, panel)]
     caption = _caption(f"{ANSWERS[over]} for {numbers.goal(manifest.scenario)}", panel)
     categories = _categories(manifest, x)
@@ -187,8 +213,9 @@ def _curves(
         dots = sorted(
             Dot(_position(manifest, x, row.condition[x]), *row.interval(y)) for row in rows
         )
-        label = f"{scheme}, {numbers.condition_text(rest)}" if rest else scheme
-        yield Curve(label, dots, number if rest else manifest.names.index(scheme)), rows
+        suffix = f", {numbers.condition_text(rest)}" if rest else ""
+        style = number if rest else manifest.names.index(scheme)
+        yield Curve(scheme + suffix, dots, style, name=scheme, suffix=suffix), rows
 
 
 def _published(manifest: Manifest, x: str, panel: Panel) -> Iterator[Curve]:
@@ -198,7 +225,9 @@ def _published(manifest: Manifest, x: str, panel: Panel) -> Iterator[Curve]:
     for style, overlay in enumerate(overlays(manifest, panel.condition)):
         dots = [Dot(point.active_users, point.ebn0_db) for point in overlay.points]
         within = [dot for dot in dots if least <= dot.x <= most]  # type: ignore[operator]
-        yield Curve(overlay.legend, within or dots, style, "published", overlay.is_comparable)
+        name, is_comparable = overlay.points[0].scheme, overlay.is_comparable
+        label = f"{name} (published){overlay.marks}"
+        yield Curve(label, within or dots, style, "published", is_comparable, name, overlay.marks)
 
 
 def _bounds(manifest: Manifest, x: str, panel: Panel) -> Iterator[Curve]:
@@ -210,28 +239,11 @@ def _bounds(manifest: Manifest, x: str, panel: Panel) -> Iterator[Curve]:
             if value.target == search.target and panel.condition.items() <= point.items():
                 dot = Dot(_position(manifest, x, point[x]), point[search.over])
                 lines[point.without(x, search.over, *panel.condition)].append(dot)
-        name = bound.name if bound.kind in bound.name.casefold() else f"{bound.name} ({bound.kind})"
+        is_plain = any(word in bound.name.casefold() for word in (bound.kind, "bound"))
+        name = bound.name if is_plain else f"{bound.name} ({bound.kind})"
         for rest, dots in lines.items():
-            yield Curve(
-                f"{name}, {numbers.condition_text(rest)}" if rest else name,
-                sorted(dots),
-                style,
-                "bound",
-            )
-
-
-def _absences(rows: Sequence[SchemeRow], x: str, over: str) -> str:
-    """A scheme that is off the figure must not look absent, least of all the best one."""
-    easy, hard = ("above", "below") if over == USERS else ("below", "above")
-    remarks = []
-    for side, status in ((easy, Status.ALREADY_MET), (hard, Status.NOT_REACHED)):
-        values = [row.condition[x] for row in rows if row.status == status]
-        is_tail = len(values) > 1 and values == [row.condition[x] for row in rows][-len(values) :]
-        if is_tail and not isinstance(values[0], str):
-            remarks.append(f"{side} the range from {numbers.setting(x, values[:1])}")
-        elif values:
-            remarks.append(f"{side} the range at {numbers.setting(x, values)}")
-    return f" ({'; '.join(remarks)})" if remarks else ""
+            suffix = f", {numbers.condition_text(rest)}" if rest else ""
+            yield Curve(name + suffix, sorted(dots), style, "bound", name=bound.name, suffix=suffix)
 
 
 def _caption(subject: str, panel: Panel) -> str:

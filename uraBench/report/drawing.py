@@ -4,7 +4,10 @@ import io
 import re
 import textwrap
 import warnings
-from typing import Any
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -13,22 +16,32 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.transforms import offset_copy
 
-from uraBench.condition import EBN0
+from uraBench.condition import EBN0, USERS
+from uraBench.estimates.answer import Status
 from uraBench.report.charts import TIME, Chart, Curve
 from uraBench.report.framing import y_range
-from uraBench.report.numbers import plain
+from uraBench.report.numbers import ANSWERS, plain
 
 COLUMN_INCHES = 3.5
-_PLOT_INCHES = 2.45
-_LEGEND_LINE_INCHES = 0.118
+_PLOT_INCHES = 2.7
+_LEGEND_LINE_INCHES = 0.102
 # The width of the figure in a legend's characters, and what a line sample takes of that.
-_LEGEND_CHARACTERS = 74
+_LEGEND_CHARACTERS = 86
 _HANDLE_CHARACTERS = 8
 _EBN0 = "$E_b/N_0$"
 
 # The darker colours of seaborn's colour-blind palette, with its three oranges far apart.
 _COLOURS = [sns.color_palette("colorblind")[index] for index in (0, 3, 2, 4, 9, 1, 5)] + ["0.1"]
+_PUBLISHED_COLOURS = [sns.color_palette("dark")[index] for index in (7, 5, 4, 2, 8, 9, 3, 0)]
+# A status without a value -> its mark, whether that is on the side of many errors, and its name.
+_MISSES: dict[str, tuple[str, bool, str]] = {
+    Status.NOT_REACHED: ("x", True, "Target not reached"),
+    Status.UNDECIDED: ("$?$", True, "Too few frames"),
+    Status.FAILED: ("$!$", True, "Failed"),
+    Status.ALREADY_MET: ("+", False, "Target met in all the range"),
+}
 _MARKERS = "os^DvPX*ph<>"
 _DASHES = [
     (),
@@ -44,7 +57,7 @@ _STYLE: dict[Any, Any] = {
     **sns.axes_style("ticks"),
     "font.sans-serif": ["DejaVu Sans", "Verdana", "sans-serif"],
     "font.size": 7.5,
-    "legend.fontsize": 6.2,
+    "legend.fontsize": 5.8,
     "axes.grid": True,
     "axes.linewidth": 0.6,
     "grid.color": "0.9",
@@ -64,54 +77,127 @@ _FORMATS: dict[str, dict[str, Any]] = {
 }
 
 
-def draw(chart: Chart) -> dict[str, bytes]:
-    """File suffix -> content."""
+class Drawing(NamedTuple):
+    """
+    Attributes:
+        files: Suffix -> content.
+        spots: For each dot: how far it is from the left and the top, in percent, and its text.
+    """
+
+    files: dict[str, bytes]
+    spots: list[tuple[float, float, str]]
+
+
+@contextmanager
+def report_style() -> Iterator[None]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure, files = _figure(chart), {}
+        yield
+
+
+def draw(chart: Chart) -> Drawing:
+    with report_style():
+        figure, files = Figure(layout="constrained"), {}
+        lines = draw_on(axes := figure.subplots(), chart, owns_figure=True)
         for suffix, settings in _FORMATS.items():
             content = io.BytesIO()
             figure.savefig(content, format=suffix, **settings)
             files[suffix] = content.getvalue()
             figure.set_layout_engine("none")  # Laid out once, for speed.
-        return files
+        return Drawing(files, list(_spots(axes, chart, lines)))
 
 
-def draw_on(axes: Axes, chart: Chart, fits_range: bool = True) -> tuple[list[Line2D], list[str]]:
-    """Returns the entries for a legend. There is no title: a paper has its own caption."""
+def draw_on(axes: Axes, chart: Chart, owns_figure: bool = False) -> list[Line2D]:
+    """Returns the line of each curve. There is no title: a paper has its own caption."""
+    sns.despine(ax=axes)
+    axes.tick_params(labelsize=_STYLE["font.size"] if owns_figure else None)
     for set_label, text in ((axes.set_xlabel, chart.x_label), (axes.set_ylabel, chart.y_label)):
         typeset = re.sub(r"(?<= )[KNBn]$", r"$\g<0>$", text.replace("Eb/N0", _EBN0))
         set_label(text if "$" in text else typeset, parse_math="$" not in text)
-    handles = [_plot(axes, curve, chart) for curve in chart.curves]
+    lines = [_plot(axes, curve, chart) for curve in chart.curves]
+    signs = _mark_misses(axes, chart)
     _scale_x(axes, chart)
-    if fits_range:
-        _scale_y(axes, chart)
-    # A label that starts with an underscore would be left out.
-    return handles, [re.sub("^_", "\u200b_", curve.label) for curve in chart.curves]
+    _scale_y(axes, chart)
+    if lines:
+        _add_legend(axes, chart, [*lines, *signs], owns_figure)
+    return lines
 
 
-def _figure(chart: Chart) -> Figure:
-    figure = Figure(layout="constrained")
-    axes = figure.subplots()
-    sns.despine(ax=axes)
-    handles, labels = draw_on(axes, chart)
-    labels = [textwrap.fill(label, _LEGEND_CHARACTERS - _HANDLE_CHARACTERS) for label in labels]
-    columns = _legend_columns(labels)
-    lines = max(sum(label.count("\n") + 1 for label in column) for column in columns)
-    figure.set_size_inches(COLUMN_INCHES, _PLOT_INCHES + lines * _LEGEND_LINE_INCHES)
-    figure.legend(
-        handles,
-        labels,
-        loc="outside lower center",
-        ncols=len(columns),
-        frameon=False,
-        handlelength=1 if chart.x == TIME or chart.categories else 2.6,
-        handletextpad=0.5,
-        labelspacing=0.3,
-        columnspacing=1,
-        borderpad=0,
-    )
-    return figure
+def _add_legend(axes: Axes, chart: Chart, handles: list[Line2D], owns_figure: bool) -> None:
+    width = _LEGEND_CHARACTERS - _HANDLE_CHARACTERS
+    labels = [textwrap.fill(str(handle.get_label()), width) for handle in handles]
+    columns = _legend_columns(labels) if chart.legend == "below" else [labels]
+    look: dict[str, Any] = {"ncols": len(columns), "handletextpad": 0.5, "labelspacing": 0.25}
+    look |= {
+        "handlelength": 1 if chart.x == TIME or chart.categories else 2.6,
+        "columnspacing": 0.8,
+    }
+    if chart.legend == "below":
+        # The offset is in points, to clear the axis's label whatever the size of the axes.
+        below = offset_copy(axes.transAxes, axes.figure, y=-24, units="points")  # type: ignore[arg-type]
+        look |= {"loc": "upper center", "bbox_to_anchor": (0.45, 0), "bbox_transform": below}
+        look |= {"frameon": False, "borderpad": 0}
+    else:
+        look |= {"loc": chart.legend, "edgecolor": "none", "framealpha": 0.85}
+    for text in axes.legend(handles, labels, **look).get_texts():
+        text.set_parse_math(False)
+    rows = max(sum(label.count("\n") + 1 for label in column) for column in columns)
+    if owns_figure:
+        height = _PLOT_INCHES + rows * _LEGEND_LINE_INCHES * (chart.legend == "below")
+        axes.figure.set_size_inches(COLUMN_INCHES, height)  # type: ignore[union-attr]
+
+
+def _spots(axes: Axes, chart: Chart, lines: list[Line2D]) -> Iterator[tuple[float, float, str]]:
+    for curve, line in zip(chart.curves, lines, strict=True):
+        for dot, pixels in zip(
+            curve.dots, axes.transData.transform(line.get_xydata()), strict=True
+        ):
+            if np.isfinite(dot.y) and axes.bbox.padded(1).contains(*pixels):
+                left, bottom = 100 * axes.figure.transFigure.inverted().transform(pixels)
+                x = (
+                    chart.categories[int(dot.x)]
+                    if chart.categories
+                    else plain(float(f"{dot.x:.4g}"))
+                )
+                y, low, high = (plain(float(f"{v:.4g}")).replace("inf", "∞") for v in dot[1:])
+                interval = "" if np.isnan(dot.low) else f" ({low} to {high})"
+                where = f"{chart.x_label or 'Channel'}: {x}"
+                text = f"{curve.label}\n{where}\n{chart.y_label}: {y}{interval}"
+                yield round(left, 2), round(100 - bottom, 2), text
+
+
+def _mark_misses(axes: Axes, chart: Chart) -> list[Line2D]:
+    """At the edge of the axes, so that a failure is seen. Returns the entries for the legend."""
+    stacked: Counter[tuple[float, bool]] = Counter()
+    for curve in chart.curves:
+        for x, status in (miss for miss in curve.misses if miss[1] in _MISSES):
+            marker, is_hard, _ = _MISSES[status]
+            is_top = is_hard != chart.y_label.startswith(ANSWERS[USERS])
+            x += _shift(curve, chart)
+            inset = 0.025 + 0.04 * stacked[x, is_top]
+            stacked[x, is_top] += 1
+            look = {
+                "marker": marker,
+                "color": _look(curve)["color"],
+                "ms": 5,
+                "mew": 1.1,
+                "zorder": 4,
+            }
+            axes.plot(
+                x, 1 - inset if is_top else inset, transform=axes.get_xaxis_transform(), **look
+            )
+    used = {status for curve in chart.curves for _, status in curve.misses}
+    signs = (sign for status, sign in _MISSES.items() if status in used)
+    return [
+        Line2D([], [], ls="", marker=m, color="0.2", ms=4.5, label=name) for m, _, name in signs
+    ]
+
+
+def _shift(curve: Curve, chart: Chart) -> float:
+    """Within a category, the schemes stand side by side."""
+    styles = [other.style for other in chart.curves if other.kind == "simulated"]
+    is_shifted = chart.categories and curve.kind == "simulated"
+    return 0.7 * (styles.index(curve.style) + 0.5) / len(styles) - 0.35 if is_shifted else 0.0
 
 
 def _legend_columns(labels: list[str]) -> list[list[str]]:
@@ -124,48 +210,26 @@ def _legend_columns(labels: list[str]) -> list[list[str]]:
 
 
 def _look(curve: Curve) -> dict[str, Any]:
-    dashes = _DASHES[curve.style % len(_DASHES)]
+    dashes, marker = _DASHES[curve.style % len(_DASHES)], _MARKERS[curve.style % len(_MARKERS)]
     if curve.kind == "bound":
-        lone = len(curve.dots) == 1
-        return {
-            "color": "0.7",
-            "lw": 2.2,
-            "ls": (0, dashes),
-            "marker": "_" if lone else "",
-            "ms": 14,
-        }
-    marker = _MARKERS[curve.style % len(_MARKERS)]
+        marker = "_" if len(curve.dots) == 1 else ""
+        return {"color": "0.7", "lw": 2.2, "ls": (0, dashes), "marker": marker, "ms": 14}
     if curve.kind == "published":
-        return {
-            "color": "0.4",
-            "lw": 0.8,
-            "ls": ":",
-            "marker": marker,
-            "ms": 4,
-            "mfc": "white",
-            "mew": 0.7,
-        }
-    colour = _COLOURS[curve.style % len(_COLOURS)]
-    size = 5.5 if marker == "*" else 4
-    return {
-        "color": colour,
-        "lw": 1.1,
-        "ls": (0, dashes),
-        "marker": marker,
-        "ms": size,
-        "mew": 0,
-        "zorder": 3,
-    }
+        colour = _PUBLISHED_COLOURS[curve.style % len(_PUBLISHED_COLOURS)]
+        hollow = {"marker": marker, "ms": 3.5, "mfc": "white", "mew": 0.6}
+        return {"color": colour, "lw": 0.7, "ls": ":", **hollow}
+    filled = {"marker": marker, "ms": 5.5 if marker == "*" else 4, "mew": 0, "zorder": 3}
+    return {"color": _COLOURS[curve.style % len(_COLOURS)], "lw": 1.1, "ls": (0, dashes), **filled}
 
 
 def _plot(axes: Axes, curve: Curve, chart: Chart) -> Line2D:
-    x, y, low, high = np.array(curve.dots, float).T
-    look = _look(curve)
+    x, y, low, high = np.array(curve.dots, float).reshape(-1, 4).T
+    # A label that starts with an underscore would be left out.
+    look: dict[str, Any] = _look(curve) | {"label": re.sub("^_", "\u200b_", curve.label)}
     if chart.x == TIME:
         look |= {"ls": "", "ms": 1.4 * look["ms"]}
-    elif chart.categories and curve.kind == "simulated":  # Side by side, with nothing between.
-        styles = [other.style for other in chart.curves if other.kind == "simulated"]
-        x += 0.6 * (styles.index(curve.style) + 0.5) / len(styles) - 0.3
+    elif chart.categories and curve.kind == "simulated":
+        x += _shift(curve, chart)
         look["ls"] = ""
     elif chart.categories:
         look |= {"ls": "", "marker": "_", "ms": 9, "mew": 2}
@@ -184,7 +248,7 @@ def _plot(axes: Axes, curve: Curve, chart: Chart) -> Line2D:
 def _scale_x(axes: Axes, chart: Chart) -> None:
     places = sorted({dot.x for curve in chart.curves for dot in curve.dots})
     if chart.categories:
-        width = max(_LEGEND_CHARACTERS * 3 // 4 // len(chart.categories), 6)
+        width = max(_LEGEND_CHARACTERS * 5 // 8 // len(chart.categories), 6)
         names = [textwrap.fill(name, width, break_long_words=False) for name in chart.categories]
         axes.set_xticks(range(len(names)), names, parse_math=False, fontsize="small")
         axes.set_xticks(np.arange(len(names) + 1) - 0.5, minor=True)
@@ -198,7 +262,7 @@ def _scale_x(axes: Axes, chart: Chart) -> None:
         _label_decades(axes.xaxis, *axes.set_xlim(low / margin, high * margin))
     elif len(places) <= 2:
         axes.set_xticks(places)
-    elif chart.x != EBN0 and _is_geometric(places):
+    elif chart.x != EBN0 and _is_geometric(places) and not (chart.xlim and chart.xlim[0] <= 0):
         axes.set_xscale("log")
         axes.set_xticks(places, [plain(place) for place in places])
         axes.set_xticks([], minor=True)
@@ -206,6 +270,8 @@ def _scale_x(axes: Axes, chart: Chart) -> None:
         is_whole = chart.x != EBN0 and all(place == int(place) for place in places)
         steps = [1, 2, 2.5, 5, 10]
         axes.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=is_whole, steps=steps))
+    if chart.xlim:
+        axes.set_xlim(chart.xlim)
 
 
 def _is_geometric(places: list[float]) -> bool:
@@ -219,9 +285,10 @@ def _scale_y(axes: Axes, chart: Chart) -> None:
         axes.set_yscale("log")
         _label_decades(axes.yaxis, bottom, top)
         axes.axhline(chart.target, color="0.45", lw=0.6, ls=":", zorder=1)
-    elif "dB" not in chart.y_label:
+    elif "dB" not in chart.y_label and chart.y_label.startswith(tuple(ANSWERS.values())):
         axes.yaxis.set_major_locator(ticker.MaxNLocator(7, integer=True, min_n_ticks=1))
-    axes.set_ylim(bottom, top)
+    if chart.ylim or chart.target is not None or chart.name.startswith(("required", "time")):
+        axes.set_ylim(bottom, top)
 
 
 def _label_decades(axis: Any, low: float, high: float) -> None:

@@ -9,7 +9,7 @@ from uraBench.condition import USERS
 from uraBench.outcome import CheckName
 from uraBench.report import numbers
 from uraBench.report.blocks import Block, Heading, Paragraph, Table, long_table
-from uraBench.report.summary import quoted
+from uraBench.report.numbers import quoted
 from uraBench.results.columns import channel_column
 from uraBench.results.info import Declared, SchemeInfo, Variant
 from uraBench.results.manifest import Manifest
@@ -81,7 +81,16 @@ def fairness_section(results: Tables) -> Iterator[Block]:
                 rate,
                 *_energies(results, info.name),
                 _declared(info, "average_power", "on average", "for each codeword"),
-                knew,
+                "; ".join(
+                    [
+                        knew,
+                        *(
+                            f"told {word_list(d.channel_state)}"
+                            for d in info.declarations[:1]
+                            if d.channel_state
+                        ),
+                    ]
+                ),
                 _declared(
                     info,
                     "coordinated",

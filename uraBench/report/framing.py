@@ -4,15 +4,18 @@ import math
 from dataclasses import replace
 
 from uraBench.report.charts import Chart, Curve
-from uraBench.report.numbers import decibels
+from uraBench.report.numbers import quoted
+from uraBench.wording import word_list
 
-# The simulated curves, with their nearest yardsticks, keep at least this share of the axis.
+# The simulated curves, with their nearest references, keep at least this share of the axis.
 _LEAST_SHARE = 0.6
 _MARGIN = 0.08
 _LEAST_SPAN = 0.5
 
 
 def y_range(chart: Chart) -> tuple[float, float]:
+    if chart.ylim:
+        return chart.ylim
     own = [dot for curve in chart.curves if curve.kind == "simulated" for dot in curve.dots]
     values = [dot.y for dot in own if math.isfinite(dot.y)]
     if chart.target is not None:  # A bar may run off the bottom, rather than add a decade.
@@ -20,9 +23,14 @@ def y_range(chart: Chart) -> tuple[float, float]:
         return min([chart.target, *values]) / 2, max([chart.target, *highs]) * 1.3
     others = [dot.y for curve in chart.curves if curve.kind != "simulated" for dot in curve.dots]
     low, high = min(values or others or [0]), max(values or others or [0])
-    room = max(high - low, 3 * _LEAST_SPAN) / _LEAST_SHARE
-    yardsticks = [dot.y for curve in chart.curves if curve.is_comparable for dot in curve.dots]
-    for y in sorted(filter(math.isfinite, yardsticks), key=lambda y: max(low - y, y - high)):
+    room = math.inf if chart.fits_all else max(high - low, 3 * _LEAST_SPAN) / _LEAST_SHARE
+    references = [
+        dot.y
+        for curve in chart.curves
+        if curve.is_comparable or chart.fits_all
+        for dot in curve.dots
+    ]
+    for y in sorted(filter(math.isfinite, references), key=lambda y: max(low - y, y - high)):
         if max(high, y) - min(low, y) <= room:
             low, high = min(low, y), max(high, y)
     limits = [limit for dot in own for limit in (dot.low, dot.high) if math.isfinite(limit)]
@@ -31,18 +39,25 @@ def y_range(chart: Chart) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def with_remarks(chart: Chart) -> Chart:
-    """A yardstick that is wholly off the axis says in the legend where it lies."""
+def with_notes(chart: Chart) -> Chart:
+    """Curves with nothing to see leave the figure, and its notes say so."""
     low, high = y_range(chart)
 
-    def remarked(curve: Curve) -> Curve:
-        values = [dot.y for dot in curve.dots]
-        if curve.kind == "simulated" or any(low <= y <= high for y in values):
-            return curve
-        nearest = min(values, key=lambda y: abs(y - (low + high) / 2))
-        side = "≤" if nearest < low else "≥"
-        return replace(
-            curve, label=f"{curve.label}: {side} {decibels(nearest).removesuffix('.00')}"
-        )
+    def is_seen(curve: Curve) -> bool:
+        values = [dot.y for dot in curve.dots if not math.isnan(dot.y)]
+        is_own = curve.kind == "simulated" and bool(values or curve.misses)
+        return is_own or any(low <= y <= high for y in values)
 
-    return replace(chart, curves=[remarked(curve) for curve in chart.curves])
+    curves = list(filter(is_seen, chart.curves))
+    signs = {"†": "read from a source other than its paper", "*": "for another link or target"}
+    notes = [
+        f"{sign}: {text}"
+        for sign, text in signs.items()
+        if any(sign in c.suffix for c in curves if c.kind == "published")
+    ]
+    if unseen := [quoted(curve.label) for curve in chart.curves if not is_seen(curve)]:
+        reason = "Outside the axes" if chart.target is None else "No errors were seen for"
+        notes.append(f"{reason}: {word_list(unseen)}")
+    return replace(
+        chart, curves=curves, ylim=(low, high), notes="".join(f". {note}" for note in notes)
+    )

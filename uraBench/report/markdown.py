@@ -38,10 +38,10 @@ def _render(block: Block) -> str:
             table = "\n".join([_row(header), "|" + "---|" * len(header), *map(_row, rows)])
             folded = f"<details><summary>{escape(summary)}</summary>\n\n{table}\n\n</details>"
             return folded if summary else table
-        case Figures(captions):
+        case Figures(charts):
             return "\n\n".join(
-                f"![{escape(caption)}](figures/{name}.png)\n\n*{escape(caption)}*"
-                for name, caption in captions.items()
+                f"![{escape(c.caption)}](figures/{c.name}.png)\n\n*{escape(c.caption + c.notes)}*"
+                for c in charts
             )
 
 

@@ -1,13 +1,16 @@
 """Results for a notebook or a script: as a small page, and on the caller's axes."""
 
 import html
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from uraBench.condition import Condition
 from uraBench.errors import InputError
 from uraBench.report import charts
+from uraBench.report.framing import with_notes
 from uraBench.report.panels import Panel, x_axis
+from uraBench.report.style import restyled, styled
 from uraBench.report.summary import alerts, summary
 from uraBench.results.columns import limits
 from uraBench.results.tables import Tables
@@ -21,6 +24,7 @@ _MAX_ROWS = 40
 
 
 def as_html(results: Tables) -> str:
+    results = results.with_genies_marked()
     manifest, search = results.manifest, results.manifest.scenario.search
     if search.ends:
         table = results.required.loc[:, "scheme":"status"]
@@ -35,10 +39,18 @@ def as_html(results: Tables) -> str:
 
 
 def plot(
-    results: Tables, x: str | None, y: str | None, axes: "Axes | None", where: Mapping[str, Any]
+    results: Tables,
+    x: str | None,
+    y: str | None,
+    axes: "Axes | None",
+    where: Mapping[str, Any],
+    schemes: Sequence[str] | str | None,
 ) -> "Axes":
-    from uraBench.report.drawing import draw_on
+    from uraBench.report.drawing import draw_on, report_style
 
+    if schemes is not None:
+        results = restyled(results, {"curves": [schemes] if isinstance(schemes, str) else schemes})
+    results = results.with_genies_marked()
     manifest, search = results.manifest, results.manifest.scenario.search
     y = y or (_REQUIRED if search.ends and x != search.over else "error")
     is_required = y in (_REQUIRED, search.over)
@@ -61,13 +73,14 @@ def plot(
         if is_required
         else charts.column_chart(manifest, y, x, panel)
     )
-    if axes is None:
-        from matplotlib import pyplot
+    chart = styled(chart, manifest)
+    if not (is_required or y == "error"):  # The report's limits are for its own figures.
+        chart = replace(chart, xlim=None, ylim=None)
+    with report_style():
+        if is_new := axes is None:
+            from matplotlib import pyplot
 
-        axes = pyplot.subplots()[1]
-    handles, labels = draw_on(axes, chart, fits_range=is_required or chart.target is not None)
-    for handle, label in zip(handles, labels, strict=True):
-        handle.set_label(label)
-    for text in axes.legend().get_texts() if handles else ():
-        text.set_parse_math(text.get_text() not in labels)
+            axes = pyplot.subplots(layout="constrained", dpi=150)[1]
+        assert axes
+        draw_on(axes, with_notes(chart) if is_required else chart, owns_figure=is_new)
     return axes

@@ -21,6 +21,10 @@ SYMBOLS = {USERS: "K", "antennas": "N", "payload_bits": "B", "channel_uses": "n"
 ANSWERS = {EBN0: "Required Eb/N0", USERS: "Most users", "antennas": "Fewest antennas"}
 
 
+def quoted(name: str) -> str:
+    return f"“{name}”"
+
+
 def goal(scenario: Scenario) -> str:
     return word_list(
         f"{MEASURES[measure]} ≤ {target:g}" for measure, target in scenario.goal.items()

@@ -22,12 +22,12 @@ _SETTINGS = {
 class Overlay:
     """
     Attributes:
-        legend: Like `label`, but without what is merely not stated.
+        marks: For the legend: † if it is second-hand, and * if it is for other settings.
         label: Says that the curve is published, and whether it is for other settings.
         caveats: Those settings in full, the ones that the source leaves open, and its notes.
     """
 
-    legend: str
+    marks: str
     label: str
     points: list[PublishedPoint]
     source: str
@@ -61,7 +61,8 @@ def _overlay(points: list[PublishedPoint], ours: dict[str, list[Any]]) -> Overla
     else:
         remark = "; settings not all stated" if unstated else ""
     label = f"{points[0].scheme} (published{remark})"
-    legend = label if different else f"{points[0].scheme} (published)"
-    return Overlay(
-        legend, label, points, points[0].source or "not stated", " ".join(caveats), not different
-    )
+    is_second_hand = any(point.second_hand for point in points)
+    caveats = ["Second-hand: not taken from the paper itself."] * is_second_hand + caveats
+    marks = "†" * is_second_hand + "*" * bool(different)
+    source = points[0].source or "not stated"
+    return Overlay(marks, label, points, source, " ".join(caveats), not different)

@@ -6,9 +6,13 @@ from collections.abc import Mapping, Sequence
 import jinja2
 
 from uraBench.report.blocks import Block
+from uraBench.report.drawing import Drawing
 
 
-def to_html(title: str, blocks: Sequence[Block], svgs: Mapping[str, bytes]) -> str:
+def to_html(
+    title: str, blocks: Sequence[Block], drawings: Mapping[str, Drawing], has_files: bool = True
+) -> str:
+    """With `has_files`, each figure links to its PDF and its data, in the folder figures."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("uraBench.report", "."),
         autoescape=True,
@@ -20,5 +24,9 @@ def to_html(title: str, blocks: Sequence[Block], svgs: Mapping[str, bytes]) -> s
     return environment.get_template("page.html.jinja").render(
         title=title,
         blocks=[(type(block).__name__, block) for block in blocks],
-        images={name: base64.b64encode(svg).decode() for name, svg in svgs.items()},
+        images={
+            name: base64.b64encode(each.files["svg"]).decode() for name, each in drawings.items()
+        },
+        drawings=drawings,
+        has_files=has_files,
     )

@@ -10,9 +10,9 @@ from uraBench.estimates.answer import Status
 from uraBench.report import numbers
 from uraBench.report.blocks import Block, Figures, Heading, Paragraph, Table, long_table
 from uraBench.report.charts import SCOUTING_FRAMES, Chart
-from uraBench.report.numbers import ANSWERS, MEASURES, amount_interval, plain, rate_interval
+from uraBench.report.numbers import ANSWERS, MEASURES, amount_interval, plain, quoted, rate_interval
 from uraBench.report.overlays import overlays
-from uraBench.report.summary import gains_by_pair, quoted, standings
+from uraBench.report.standings import gains_by_pair, grouped, standings
 from uraBench.results.columns import limits
 from uraBench.results.info import BoundInfo
 from uraBench.results.manifest import Manifest
@@ -21,16 +21,21 @@ from uraBench.results.tables import Tables
 from uraBench.wording import few, word_list
 
 _INTERVALS = {
-    "sampling": "Bars and brackets are 95% sampling intervals, with the frame as the unit. The CSV "
-    "files also have worst-case limits, which allow for a collapse that no frame has shown.",
-    "worst-case": "Bars and brackets are 95% worst-case intervals, with the frame as the unit: "
-    "they allow for a collapse that no frame has shown.",
+    "sampling": "Bars and brackets are 95% confidence intervals, computed over frames. The CSV "
+    "files also have worst-case limits, which allow for a rare failure of a whole frame.",
+    "worst-case": "Bars and brackets are 95% worst-case intervals, computed over frames. "
+    "They allow for a failure of a whole frame that is too rare to have been seen.",
+}
+_MEASURES_IN_WORDS = {
+    "pupe": "the per-user probability of error (PUPE): the share of sent messages that were missed",
+    "pupe+false_alarms": "the per-user probability of error (PUPE), which is the share of sent "
+    "messages that were missed, plus the share of listed messages that were false",
 }
 _MAX_BOUND_VALUES = 24
 
 
 def _figures(charts: Sequence[Chart]) -> list[Block]:
-    return [Figures({chart.name: chart.caption for chart in charts})] if charts else []
+    return [Figures(charts)] if charts else []
 
 
 def _cells(condition: Condition) -> list[str]:
@@ -45,11 +50,14 @@ def error_section(results: Tables, charts: Sequence[Chart]) -> Iterator[Block]:
     manifest = results.manifest
     yield Heading("Error rates")
     text = (
-        "The dotted line is the target. A curve ends where its errors do; the table has the upper "
-        "limit of each point without errors."
+        f"The error rate is {_MEASURES_IN_WORDS[manifest.scenario.measure]}. "
+        "The dotted line is the target. "
+        "Points with no observed errors are not drawn; the table gives their upper limits."
     )
     if manifest.scenario.search.ends:
-        text += f" It also has the search's probes, of fewer than {SCOUTING_FRAMES} frames."
+        text += (
+            f" The table also has the search's first tries, of fewer than {SCOUTING_FRAMES} frames."
+        )
     yield Paragraph(text)
     yield from _figures(charts)
 
@@ -67,7 +75,7 @@ def error_section(results: Tables, charts: Sequence[Chart]) -> Iterator[Block]:
     rows = (
         [row.scheme, *_cells(row.condition), f"{row.frames:,}"]
         + (figures(row) if row.frames else [""] * len(measures))
-        + [row.status]
+        + [row.status + ", shipped" * row.cells["shipped"]]
         for row in results.point_rows()
     )
     yield from long_table(header, rows, "results.csv", summary="All points")
@@ -84,13 +92,17 @@ def required_section(results: Tables, charts: Sequence[Chart]) -> Iterator[Block
     text = f"The {subject} for {numbers.goal(scenario)}, {method}."
     if results.required[list(limits(over))].abs().eq(math.inf).any(axis=None):
         text += " An infinite limit, drawn as an arrow, needs more frames or a wider range."
+    if has_shipped := bool(results.required.shipped.any()):
+        text += " Rows marked “shipped” use frames that came with uraBench; --fresh simulates them."
     yield Paragraph(text)
     yield from _figures(charts)
 
     gains, rows = gains_by_pair(results), []
-    for condition, ranked in standings(results).items():
+    ranks, everyone = standings(results), grouped(results.required_rows())
+    for condition in sorted(everyone, key=manifest.order):
+        ranked = [*ranks.get(condition, []), *(r for r in everyone[condition] if r.cells["genie"])]
         for row, successor in zip(ranked, [*ranked[1:], None], strict=True):
-            lead = ""
+            lead = "not ranked" * row.cells["genie"]
             if gain := successor and gains.get((condition, row.scheme, successor.scheme)):
                 lead = amount_interval(gain.lead, over)
                 lead += "" if gain.distinct else ": cannot be told apart"
@@ -100,10 +112,13 @@ def required_section(results: Tables, charts: Sequence[Chart]) -> Iterator[Block
                 if is_found
                 else numbers.status(row.status, over)
             )
-            rows.append([*_cells(condition), row.scheme, value, lead])
+            origin = ["shipped" if row.cells["shipped"] else "simulated here"] * has_shipped
+            rows.append([*_cells(condition), row.scheme, value, lead, *origin])
     axes = [numbers.heading(axis) for axis in manifest.axes if axis != over]
     yield from long_table(
-        [*axes, "Scheme", ANSWERS[over], "Gain over the next"], rows, "required.csv"
+        [*axes, "Scheme", ANSWERS[over], "Gain over the next", *["Frames"] * has_shipped],
+        rows,
+        "required.csv",
     )
     yield from _references(manifest)
 
@@ -112,8 +127,8 @@ def _references(manifest: Manifest) -> Iterator[Block]:
     if published := overlays(manifest, {}):
         yield Heading("Published curves", 3)
         yield Paragraph(
-            "Dotted and grey in figures of Eb/N0 against K. They were not simulated here, and are "
-            "not ranked."
+            "These are dotted, with hollow markers, in figures of Eb/N0 against K. They were not "
+            "simulated here, and are not ranked."
         )
         yield Table(
             ["Curve", "Eb/N0 (dB) at K", "Source", "Caveats"],
@@ -162,7 +177,7 @@ def ranking_section(results: Tables) -> Iterator[Block]:
     errors = {
         (row.condition, row.scheme): row.estimate.value
         for row in results.point_rows()
-        if row.frames
+        if row.frames and not row.cells["genie"]
     }
     points: dict[Condition, dict[tuple[str, str], PairRow]] = defaultdict(dict)
     for pair in results.pair_rows():

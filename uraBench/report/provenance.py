@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from uraBench.report import numbers
 from uraBench.report.blocks import Block, Code, Heading, Paragraph, Table, long_table
-from uraBench.report.summary import quoted
+from uraBench.report.numbers import quoted
 from uraBench.results.info import Failure
 from uraBench.results.manifest import Manifest
 from uraBench.results.tables import Tables
@@ -50,17 +50,27 @@ def failures_section(results: Tables) -> Iterator[Block]:
         yield from long_table(["Scheme", "Point", "Cause"], rows, "results.csv", "All failures")
 
 
-def sources_section(manifest: Manifest) -> Iterator[Block]:
+def papers_behind(manifest: Manifest) -> dict[str, dict[str, None]]:
+    """Source -> the names of the schemes, bounds and published curves that it is cited for."""
     papers: dict[str, dict[str, None]] = defaultdict(dict)
     for info in manifest.schemes:
         for source in (source for declared in info.declarations for source in declared.sources):
-            papers[source][quoted(info.name)] = None
+            papers[source][info.name] = None
     for bound in (bound for bound in manifest.bounds if bound.source):
-        papers[bound.source][quoted(bound.name)] = None
+        papers[bound.source][bound.name] = None
+    for point in (point for point in manifest.published if point.source):
+        papers[str(point.source)][point.scheme] = None
+    return papers
+
+
+def sources_section(manifest: Manifest) -> Iterator[Block]:
+    papers = papers_behind(manifest)
     if papers:
         yield Heading("Papers")
+        yield Paragraph("references.bib has those of the curves that are drawn, for BibTeX.")
         yield Table(
-            ["Paper", "Behind"], [[paper, word_list(names)] for paper, names in papers.items()]
+            ["Paper", "Cited for"],
+            [[paper, word_list(map(quoted, names))] for paper, names in papers.items()],
         )
 
 

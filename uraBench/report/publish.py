@@ -11,10 +11,12 @@ from pathlib import Path
 from uraBench.errors import InputError
 from uraBench.report import charts, fairness, performance, provenance
 from uraBench.report.blocks import Block, Heading, Paragraph
-from uraBench.report.framing import with_remarks
+from uraBench.report.framing import with_notes
+from uraBench.report.latex import bibliography, required_table
 from uraBench.report.markdown import to_markdown
 from uraBench.report.pgfplots import to_pgfplots
 from uraBench.report.results import Results
+from uraBench.report.style import chosen_labels, overridden, styled
 from uraBench.report.summary import alerts, summary
 from uraBench.results.collect import collect
 from uraBench.results.manifest import FORMAT_VERSION, Manifest, parse_manifest, read_manifest
@@ -45,6 +47,7 @@ def redraw(
     folder: str | PathLike[str],
     *others: str | PathLike[str],
     out: str | PathLike[str] | None = None,
+    overrides: Iterable[str] = (),
 ) -> Results:
     """Write figures and pages again, without simulating or loading any plugin.
 
@@ -52,9 +55,11 @@ def redraw(
         folder: Results. Its tables are the source, unless its last run was killed before them.
         others: More results, to make one report of all. They are only read.
         out: The folder for that report.
+        overrides: `report.KEY=VALUE` settings, as for `--set`. The folder remembers them.
     """
+    overrides = [overrides] if isinstance(overrides, str) else list(overrides)
     if others or out is not None:
-        return _publish_merged([Path(each) for each in (folder, *others)], out)
+        return _publish_merged([Path(each) for each in (folder, *others)], out, overrides)
     folder = Path(folder)
     if not (folder / STORE).exists():
         read_manifest(folder)  # Refuses a folder without results before anything is made in it.
@@ -65,10 +70,15 @@ def redraw(
                 text, reported = store.last_run() or (None, True)
                 if text and not (reported and has_all_files(folder)):
                     manifest = _stored_manifest(text, store)
-                    return publish_from_store(manifest, store, OutputFiles(folder, text))
-        results, output = read_tables(folder), OutputFiles(folder, text)
+                    publish_from_store(manifest, store, OutputFiles(folder, text), draw=False)
+                    text = (store.last_run() or [None])[0]
+        results, output = overridden(read_tables(folder), overrides), OutputFiles(folder, text)
         output.require_free(PAGES)
-        output.commit(output.earlier, _report(results, output), keep=[*TABLES.values(), LOG])
+        report = results.manifest.scenario.report.model_dump(mode="json", exclude_none=True)
+        manifest_json = output.earlier | {
+            "scenario": output.earlier["scenario"] | {"report": report}
+        }
+        output.commit(manifest_json, _report(results, output), keep=[*TABLES.values(), LOG])
         return Results(**vars(results))
 
 
@@ -79,12 +89,15 @@ def _stored_manifest(text: str, store: Store) -> Manifest:
         raise InputError(f"the last run in {store.path} {error}") from None
 
 
-def _publish_merged(folders: list[Path], out: str | PathLike[str] | None) -> Results:
+def _publish_merged(
+    folders: list[Path], out: str | PathLike[str] | None, overrides: Iterable[str]
+) -> Results:
     if out is None:
         raise InputError("a report of several folders needs one of its own: give --out DIR")
     out = Path(out)
     words = ["urabench", "report", *(f.as_posix() for f in folders), "--out", out.as_posix()]
-    results = merge(folders, out, command_line(words))
+    words += [word for override in overrides for word in ("--set", override)]
+    results = overridden(merge(folders, out, command_line(words)), overrides)
     with locked(out):
         output = OutputFiles(out)
         is_source = out.resolve() in (folder.resolve() for folder in folders)
@@ -112,19 +125,38 @@ def _report(results: Tables, output: OutputFiles) -> dict[str, bytes]:
     from uraBench.report.drawing import draw  # matplotlib, seaborn and jinja2 load slowly.
     from uraBench.report.page import to_html
 
-    def named(drafts: Iterable[charts.Chart]) -> list[charts.Chart]:
-        stems = ((output.free_stem(f"figures/{c.name}", FIGURE_SUFFIXES), c) for c in drafts)
-        return [replace(with_remarks(chart), name=Path(stem).name) for stem, chart in stems]
+    results = results.with_genies_marked()
+    manifest, scenario = results.manifest, results.manifest.scenario
 
-    errors, required = named(charts.error_charts(results)), named(charts.required_charts(results))
-    times, svgs = named(charts.time_charts(results)), {}
+    def finished(drafts: Iterable[charts.Chart]) -> list[charts.Chart]:
+        worthwhile = [
+            c for c in (with_notes(styled(d, manifest)) for d in drafts) if c.is_worth_drawing
+        ]
+        stems = (output.free_stem(f"figures/{chart.name}", FIGURE_SUFFIXES) for chart in worthwhile)
+        return [replace(c, name=Path(stem).name) for c, stem in zip(worthwhile, stems, strict=True)]
+
+    errors, required = (
+        finished(charts.error_charts(results)),
+        finished(charts.required_charts(results)),
+    )
+    times, drawings = finished(charts.time_charts(results)), {}
     files: dict[str, bytes] = {}
     for chart in (*errors, *required, *times):
-        drawn = draw(chart) | {"dat": to_pgfplots(chart).encode()}
-        files |= {f"figures/{chart.name}.{suffix}": content for suffix, content in drawn.items()}
-        svgs[chart.name] = drawn["svg"]
+        drawings[chart.name] = draw(chart)
+        contents = drawings[chart.name].files | {"dat": to_pgfplots(chart).encode()}
+        files |= {f"figures/{chart.name}.{suffix}": content for suffix, content in contents.items()}
+    papers = provenance.papers_behind(manifest)
+    shown = chosen_labels(manifest, list({name for names in papers.values() for name in names}))
+    for stem, suffix, text in (
+        ("required", "tex", required_table(results, chosen_labels(manifest, manifest.names))),
+        (
+            "references",
+            "bib",
+            bibliography(p for p, names in papers.items() if names.keys() & shown),
+        ),
+    ):
+        files[f"{output.free_stem(stem, [suffix])}.{suffix}"] = text.encode()
 
-    manifest, scenario = results.manifest, results.manifest.scenario
     curves = [
         performance.error_section(results, errors),
         performance.required_section(results, required),
@@ -144,5 +176,5 @@ def _report(results: Tables, output: OutputFiles) -> dict[str, bytes]:
         *provenance.sources_section(manifest),
         *provenance.reproduce_section(manifest),
     ]
-    pages = to_html(scenario.title, blocks, svgs), to_markdown(blocks)
+    pages = to_html(scenario.title, blocks, drawings), to_markdown(blocks)
     return files | {n: page.encode(errors="replace") for n, page in zip(PAGES, pages, strict=True)}

@@ -1,5 +1,6 @@
 """`uraBench.Results`: the tables of a run, which can also show themselves."""
 
+from collections.abc import Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -14,17 +15,24 @@ class Results(Tables):
     """The content of a results folder. `Tables` describes its attributes."""
 
     def plot(
-        self, x: str | None = None, y: str | None = None, ax: "Axes | None" = None, **where: Any
+        self,
+        x: str | None = None,
+        y: str | None = None,
+        ax: "Axes | None" = None,
+        *,
+        schemes: Sequence[str] | None = None,
+        **where: Any,
     ) -> "Axes":
-        """Draw a curve for each scheme, on `ax` or on a new figure.
+        """Draw a curve for each scheme, in the report's style, on `ax` or on a new figure.
 
         Args:
             x: A swept key. By default the one that the report uses.
             y: A column of `table`, such as "pupe", "decode_seconds" or a record; or "required".
                 By default "required" after a search, and otherwise "error".
+            schemes: The curves to draw, in this order, as in `report.curves`.
             where: Values of other keys to keep, such as `active_users=25`.
         """
-        return notebook.plot(self, x, y, ax, where)
+        return notebook.plot(self, x, y, ax, where, schemes)
 
     def __repr__(self) -> str:
         return f"<Results in {self.folder}: {len(self.table)} points, {self.manifest.status}>"

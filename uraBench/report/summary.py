@@ -3,25 +3,25 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from typing import TypeVar
 
 from uraBench.condition import EBN0, USERS, Condition
 from uraBench.estimates.answer import Status
 from uraBench.outcome import CheckName
 from uraBench.report import numbers
+from uraBench.report.newcomers import newcomer_summary
 from uraBench.report.numbers import (
     MEASURES,
     amount_interval,
     condition_text,
     decibels,
+    quoted,
     rate_interval,
 )
-from uraBench.results.rows import PairRow, SchemeRow
+from uraBench.report.standings import Gains, gains_by_pair, grouped, standings
+from uraBench.results.rows import SchemeRow
 from uraBench.results.tables import Tables
 from uraBench.wording import count, few, word_list
 
-_Row = TypeVar("_Row", SchemeRow, PairRow)
-Gains = dict[tuple[Condition, str, str], PairRow]
 # Of the budget. Half of it, the commonest slip, must be below this.
 _LITTLE_ENERGY = 0.6
 _MANY_CODEWORDS = 50
@@ -40,13 +40,33 @@ _WARNINGS: dict[str, str] = {
 
 
 def summary(results: Tables) -> str:
-    if (results.required.status == Status.FOUND).any():
-        return _by_requirement(results)
-    if results.manifest.scenario.search.ends and results.ok and not results.measured.empty:
-        return _out_of_range(results)
-    if not results.measured.empty:
-        return _by_error_rate(results)
-    return "No point has a result."
+    ranked, measured = results.required[~results.required.genie], results.measured
+    text = "" if len(measured) else "No point has a result."
+    if newcomers := newcomer_summary(results):
+        text = newcomers
+    elif (ranked.status == Status.FOUND).any():
+        text = _by_requirement(results)
+    elif not measured.genie.all():
+        is_search = results.manifest.scenario.search.ends and results.ok
+        text = _out_of_range(results) if is_search else _by_error_rate(results)
+    return " ".join([text, *_genies(results)][: 1 + _MAX_RIVALS]).strip()
+
+
+def _genies(results: Tables) -> Iterator[str]:
+    over = results.manifest.scenario.search.over
+    for name in (name for name in results.manifest.names if name in results.manifest.genies):
+        found = [
+            r for r in results.required_rows() if r.scheme == name and r.status == Status.FOUND
+        ]
+        if points := [row for row in results.point_rows() if row.scheme == name and row.frames]:
+            row = found[0] if found else min(points, key=lambda row: row.estimate.high)
+            result = (
+                f"{_WORDS[over][0]} {amount_interval(row.estimate, over)}"
+                if found
+                else f"reaches an error rate of {rate_interval(row.estimate)}"
+            )
+            result += f" at {condition_text(row.condition)}"
+            yield f"{quoted(name)} is told the channel, and is not ranked: it {result}."
 
 
 def alerts(results: Tables) -> list[str]:
@@ -91,34 +111,6 @@ def _warnings(results: Tables) -> Iterator[str]:
             f"{quoted(scheme)} spends {how} its energy budget, and so loses as much in Eb/N0. A "
             "codeword may have ‖s‖² = n, the number of channel uses; one of unit norm is too weak."
         )
-
-
-def quoted(name: str) -> str:
-    return f"“{name}”"
-
-
-def grouped(rows: Sequence[_Row]) -> dict[Condition, list[_Row]]:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[row.condition].append(row)
-    return groups
-
-
-def standings(results: Tables) -> dict[Condition, list[SchemeRow]]:
-    """The rows of required.csv for each condition, best first."""
-    over = results.manifest.scenario.search.over
-    order = [Status.ALREADY_MET, Status.FOUND, Status.NOT_REACHED]
-
-    def merit(row: SchemeRow) -> tuple[int, float]:
-        value = row.estimate.value if row.status == Status.FOUND else 0
-        return [*order, row.status].index(row.status), -value if over == USERS else value
-
-    groups = grouped(results.required_rows())
-    return {c: sorted(groups[c], key=merit) for c in sorted(groups, key=results.manifest.order)}
-
-
-def gains_by_pair(results: Tables) -> Gains:
-    return {(row.condition, row.better, row.worse): row for row in results.gain_rows()}
 
 
 def _rivals(results: Tables, best: str, ranked: Sequence[SchemeRow]) -> list[SchemeRow]:
@@ -193,29 +185,38 @@ def _leader(condition: Condition, rows: Sequence[SchemeRow], gains: Gains) -> st
     if any(row.status in (Status.FAILED, Status.PARTIAL) for row in rows):
         return "some results are missing"
     if first.status not in (Status.ALREADY_MET, Status.FOUND):
-        return "no scheme reaches the target"
+        return f"no scheme {'clearly ' * (first.status == Status.UNDECIDED)}reaches the target"
     gain = gains.get((condition, first.scheme, second.scheme))
-    is_clear = first.status != second.status or (gain and gain.distinct)
+    is_clear = second.status not in (first.status, Status.UNDECIDED) or (gain and gain.distinct)
     return f"{quoted(first.scheme)} leads" if is_clear else "no scheme clearly leads"
 
 
 def _out_of_range(results: Tables) -> str:
-    rows = list({(row.scheme, row.status): row for row in results.required_rows()}.values())
+    rows = list(
+        {
+            (row.scheme, row.status): row
+            for row in results.required_rows()
+            if not row.cells["genie"]
+        }.values()
+    )
     parts = [
         f"{verdict} by {names}"
         for verdict, status in (
             ("met throughout the range", Status.ALREADY_MET),
             ("not reached in range", Status.NOT_REACHED),
+            ("neither clearly met nor clearly missed", Status.UNDECIDED),
         )
         if (names := _names(rows, status))
     ]
-    return f"{numbers.goal(results.manifest.scenario)} is {', and '.join(parts)}. Widen the range."
+    is_undecided = any(row.status == Status.UNDECIDED for row in rows)
+    advice = "Allow more frames." if is_undecided else "Widen the range."
+    return f"{numbers.goal(results.manifest.scenario)} is {', and '.join(parts)}. {advice}"
 
 
 def _by_error_rate(results: Tables) -> str:
     measure, rows = (
         MEASURES[results.manifest.scenario.measure],
-        [row for row in results.point_rows() if row.frames],
+        [row for row in results.point_rows() if row.frames and not row.cells["genie"]],
     )
     if results.pairs.empty:
         row = min(rows, key=lambda row: row.estimate.high)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from uraBench.condition import EBN0, Condition
+from uraBench.condition import EBN0, USERS, Condition
 from uraBench.estimates.answer import Crossing, Status
 from uraBench.estimates.crossing import required
 from uraBench.estimates.intervals import Interval, Moments
@@ -51,13 +51,15 @@ class PointResult:
 def analyse(folder: Path, manifest: Manifest, measured: Sequence[PointResult]) -> Tables:
     scenario, numbers = manifest.scenario, {name: i for i, name in enumerate(manifest.names)}
 
+    genies = manifest.genies
+
     def order(point: Point) -> Any:
         return numbers[point.scheme], manifest.order(point.condition)
 
     measured = sorted(measured, key=lambda m: order(m.point))
     rows: dict[Point, Row] = {
         m.point: {"scheme": m.point.scheme, **m.point.condition, **m.figures}
-        | {"status": m.status.value, "note": m.note}
+        | {"status": m.status.value, "note": m.note, "genie": m.point.scheme in genies}
         for m in measured
     }
     axis = manifest.curve_axis
@@ -130,7 +132,12 @@ def _flag_beyond_converses(rows: dict[Point, Row], manifest: Manifest) -> None:
     for (scheme, condition), row in rows.items():
         for bound, value in walls.get(condition.without(EBN0), ()):
             is_beyond = row.get(high, math.inf) <= value.target and condition[EBN0] < value.ebn0_db
-            if is_beyond and (bound.holds_on_average or scheme not in on_average):
+            # The converses are for a receiver that does not know the channel.
+            if (
+                is_beyond
+                and not row["genie"]
+                and (bound.holds_on_average or scheme not in on_average)
+            ):
                 row["note"] = (
                     f'likely a bug: beyond the converse "{bound.name}", by which an error rate of '
                     f"{value.target:g} needs {value.ebn0_db:.2f} dB"
@@ -156,12 +163,29 @@ def _answer(curve: Sequence[PointResult], manifest: Manifest) -> Answer:
         lost = all_lost(max(map(len, samples.values())))
         samples |= {m.point.condition[over]: lost for m in curve if m.status == Status.NOT_SERVED}
     most = scenario.stop.most if is_search and not manifest.parts else None
-    methods: set[Method] = {scenario.intervals, "worst-case"}
+    methods: tuple[Method, ...] = ("sampling", "worst-case")
     found = {
         m: _rounded(required(samples, scenario.goal, over, m, is_search, most)) for m in methods
     }
     seeds = frozenset(seed for m in curve for seed in m.frames)
-    return Answer(found[scenario.intervals], found["worst-case"], seeds, tuple(sorted(samples)))
+    worst, usual = found["worst-case"].interval, found["sampling"].interval
+    if worst and usual and manifest.chose_intervals:
+        found["worst-case"] = replace(found["worst-case"], interval=worst.including(usual))
+    crossing = _supported(found[scenario.intervals], samples, manifest)
+    return Answer(crossing, found["worst-case"], seeds, tuple(sorted(samples)))
+
+
+def _supported(crossing: Crossing, samples: dict[float, Sample], manifest: Manifest) -> Crossing:
+    """A status without a number needs an interval that excludes the target, at the range's end."""
+    if crossing.interval:
+        return crossing
+    scenario, is_met = manifest.scenario, crossing.status == Status.ALREADY_MET
+    end = (min if is_met == (scenario.search.over != USERS) else max)(samples)
+    errors = [
+        (rate_intervals(samples, m, scenario.intervals)[end], t) for m, t in scenario.goal.items()
+    ]
+    is_sure = all(e.high <= t for e, t in errors) if is_met else any(e.low > t for e, t in errors)
+    return crossing if is_sure else Crossing(Status.UNDECIDED)
 
 
 def _rounded(crossing: Crossing) -> Crossing:
@@ -176,7 +200,8 @@ def _required(
 ) -> Row:
     search = manifest.scenario.search
     row: Row = {"scheme": point.scheme, **point.condition, "target": search.target}
-    row["status"] = answer.crossing.status.value
+    row["status"], row["genie"] = answer.crossing.status.value, point.scheme in manifest.genies
+    row["shipped"] = any(m.figures.get("shipped") for m in curve)
     if found := answer.crossing.interval:
         guarantee = answer.guarantee.interval or Interval(found.value, -math.inf, math.inf)
         row |= estimate_columns(search.over, found, guarantee)

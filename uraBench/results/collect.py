@@ -4,9 +4,14 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from uraBench.condition import EBN0, USERS, in_order
+from uraBench.contract import Link
 from uraBench.estimates.answer import Status
 from uraBench.estimates.intervals import Moments
+from uraBench.estimates.sample import Sample
+from uraBench.frame import Frame
 from uraBench.outcome import CheckResult, PointError, PointState
 from uraBench.results.analysis import PointResult, analyse
 from uraBench.results.columns import RESERVED
@@ -14,9 +19,10 @@ from uraBench.results.info import Declared, Failure, SchemeInfo, Variant
 from uraBench.results.manifest import Manifest
 from uraBench.results.ranking import Row
 from uraBench.results.tables import Tables
+from uraBench.scenario.model import Scenario
 from uraBench.store.entry import CacheEntry
 from uraBench.store.store import Store
-from uraBench.wording import over_budget
+from uraBench.wording import over_budget, too_long
 
 # How often an encoder that does meet its budget on average may be accused at one point.
 _POWER_TAIL = 1e-5
@@ -55,11 +61,15 @@ def _measure(
                 Status.FAILED,
                 PointError(over_budget(energy.mean, "the average codeword")),
             )
+        sample = store.sample(state.key, frames)
+        error = error or _too_long_list(sample, state, scenario)
+        status = Status.FAILED if error else status
     if error or not frames:
         note = " ".join(error.message.split()) if error else ""
         return PointResult(state.point, status, note=note), error
     figures: Row = {
         "machine": totals.machine,
+        "shipped": totals.is_shipped,
         "decode_seconds": float(f"{totals.decode_seconds:.4g}"),
         "energy_mean": round(energy.mean, 6) if energy.count else math.nan,
         "energy_peak": round(energy.largest, 6) if energy.count else math.nan,
@@ -67,8 +77,19 @@ def _measure(
     for name, mean in totals.records.items():
         is_taken = name in RESERVED or name in manifest.axes
         figures[f"record_{name}" if is_taken else name] = float(f"{mean:.10g}")
-    sample = store.sample(state.key, frames)
     return PointResult(state.point, status, {scenario.seed: sample}, figures), None
+
+
+def _too_long_list(sample: Sample, state: PointState, scenario: Scenario) -> PointError | None:
+    """Stored frames may be from a run in which false alarms counted."""
+    link, activity = Link(1, 1), scenario.sweep.activity
+    for index in (
+        [] if scenario.counts_false_alarms else np.flatnonzero(sample.listed > sample.sent)
+    ):
+        frame = Frame(link, state.key.active_users, 0, scenario.seed, int(index), activity=activity)
+        if scenario.link.known_users and sample.listed[index] > frame.users:
+            return PointError(too_long(frame.users), frame.index)
+    return None
 
 
 def _exceeds_budget(energy: Moments) -> bool:

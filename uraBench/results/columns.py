@@ -35,6 +35,8 @@ POINTS: Columns = {
     "note": str,
     **_guarantees("pupe", "false_alarm_rate", "error"),
     "machine": str,
+    "shipped": bool,
+    "genie": bool,
 }
 _PAIR: Columns = {"better": str, "worse": str}
 FRAMES: Columns = {
@@ -76,6 +78,8 @@ def columns(
             **_guarantees(over),
             "decode_seconds": float,
             "machine": str,
+            "shipped": bool,
+            "genie": bool,
         },
         "pairs": {
             **point,

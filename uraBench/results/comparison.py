@@ -124,6 +124,7 @@ def compare(
     if not 0 < level <= 0.5:
         raise InputError(f"the level should be above 0 and at most 0.5, not {level}")
     before, after = (r if isinstance(r, Tables) else read_tables(r) for r in (baseline, new))
+    before, after = before.with_genies_marked(), after.with_genies_marked()
     _require_same_link(before, after)
     if before.measured.empty:
         raise InputError(f"the baseline {before.folder} has no finished point to compare with")
@@ -189,7 +190,7 @@ def _match_searches(old: _Run, new: _Run) -> Iterator[tuple[SchemeRow, SchemeRow
             if sign * row.condition[over] >= sign * before.condition[over]
         ]
         is_whole = status in (Status.FOUND, Status.ALREADY_MET)
-        is_answered = is_whole or (status == Status.NOT_REACHED and couples)
+        is_answered = is_whole or (status in (Status.NOT_REACHED, Status.UNDECIDED) and couples)
         yield from couples if is_answered else [_missing(curve, status)]
 
 

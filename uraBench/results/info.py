@@ -46,6 +46,7 @@ class Declared(Info):
     coordinated: bool = False
     facts: list[FactInfo] = []
     sources: list[str] = []
+    channel_state: list[str] = []
 
 
 class Variant(Info):
@@ -81,6 +82,11 @@ class SchemeInfo(Info):
     @property
     def declarations(self) -> list[Declared]:
         return [v.declared for v in self.variants] or ([self.declared] if self.declared else [])
+
+    @property
+    def is_genie(self) -> bool:
+        """Its decoder is told some of the channel's state."""
+        return any(declared.channel_state for declared in self.declarations)
 
     @property
     def repeats(self) -> bool:

@@ -28,6 +28,7 @@ from uraBench.store.folder import MANIFEST
 
 # Of the manifest and the CSV files together. Adding a key or a column does not raise it.
 FORMAT_VERSION = 3
+GENIE = " (genie)"
 
 
 class Part(Info):
@@ -92,6 +93,14 @@ class Manifest(Info):
     @property
     def names(self) -> list[str]:
         return [scheme.name for scheme in self.schemes]
+
+    @property
+    def genies(self) -> set[str]:
+        return {scheme.name for scheme in self.schemes if scheme.is_genie}
+
+    def label(self, scheme: str) -> str:
+        """A scheme's name as a reader sees it."""
+        return scheme.removesuffix(GENIE) + GENIE if scheme in self.genies else scheme
 
     @property
     def columns(self) -> dict[str, Columns]:

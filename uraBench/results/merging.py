@@ -28,7 +28,7 @@ from uraBench.store.store import Store
 
 Settings = dict[str, Value]
 
-_NOT_FROM_FRAMES = ("machine", "decode_seconds", "energy_mean", "energy_peak")
+_NOT_FROM_FRAMES = ("machine", "shipped", "decode_seconds", "energy_mean", "energy_peak")
 
 
 @dataclass
@@ -99,7 +99,19 @@ def _common_scenario(manifests: Sequence[Manifest]) -> Scenario:
     counted = any(manifest.scenario.measure != "pupe" for manifest in manifests)
     asked = [m.scenario.intervals for m in manifests if m.chose_intervals]
     intervals = "worst-case" if "worst-case" in asked else "sampling"
-    update = {"title": titles[:300], "count_false_alarms": counted, "intervals": intervals}
+    labels = {
+        name: text for m in manifests[::-1] for name, text in m.scenario.report.labels.items()
+    }
+    # The first folder's choice of curves would hide those of the others.
+    report = first.report.model_copy(
+        update={"labels": labels, "curves": None} if manifests[1:] else {}
+    )
+    update = {
+        "report": report,
+        "title": titles[:300],
+        "count_false_alarms": counted,
+        "intervals": intervals,
+    }
     return first.model_copy(update=update)
 
 

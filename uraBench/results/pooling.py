@@ -60,7 +60,8 @@ def _pooled(earlier: PointResult, later: PointResult) -> PointResult:
     frames = {seed: owner.frames[seed] for seed, owner in owners.items()}
     weights = [sum(len(frames[seed]) for seed in seeds if owners[seed] is m) for m in both]
     figures = earlier.figures | later.figures
-    shared = earlier.figures.keys() & later.figures.keys() - {"machine"}
+    shared = earlier.figures.keys() & later.figures.keys() - {"machine", "shipped"}
+    figures["shipped"] = any(m.figures["shipped"] and w for m, w in zip(both, weights, strict=True))
     if earlier.figures["machine"] != later.figures["machine"]:  # Their times are not averaged.
         shared.remove("decode_seconds")
         figures |= {

@@ -15,7 +15,7 @@ from uraBench.outcome import Point
 from uraBench.results.columns import WORST_CASE, gain_column, limits
 from uraBench.results.framefile import Frames, in_common, pooled
 from uraBench.results.manifest import Manifest
-from uraBench.scenario.model import Scenario
+from uraBench.store import legacy
 
 Row = dict[str, Any]
 
@@ -42,7 +42,7 @@ def estimate_columns(
     name: str, interval: Interval, guarantee: Interval, digits: int | None = None
 ) -> Row:
     names = (name, *limits(name), *limits(name, WORST_CASE))
-    values = (*interval, guarantee.low, guarantee.high)
+    values = (*interval, *guarantee.including(interval)[1:])
     return {n: round(v, digits) if digits else v for n, v in zip(names, values, strict=True)}
 
 
@@ -54,7 +54,7 @@ def paired_differences(
     for condition, errors in _rivals(measured, manifest):
         for better, worse in _pairs(errors):
             points = Point(worse, condition), Point(better, condition)
-            count, lead, guarantee = _difference(points, rows, frames, manifest.scenario)
+            count, lead, guarantee = _difference(points, rows, frames, manifest)
             if lead.value < -1e-12:  # The common frames overturn the order of the overall means.
                 better, worse, lead, guarantee = (
                     worse,
@@ -73,7 +73,7 @@ def _difference(
     points: tuple[Point, Point],
     rows: Mapping[Point, Row],
     frames: Mapping[Point, Frames],
-    scenario: Scenario,
+    manifest: Manifest,
 ) -> tuple[int, Interval, Interval]:
     """The number of common frames, and the difference by both methods."""
     first, second = (frames.get(point) for point in points)
@@ -83,9 +83,13 @@ def _difference(
     common = in_common(first, second)
     samples = common or (pooled(first), pooled(second))
     lead, guarantee = (
-        rate_difference(*samples, scenario.measure, method, paired=bool(common))
-        for method in (scenario.intervals, "worst-case")
+        rate_difference(*samples, manifest.scenario.measure, method, paired=bool(common))
+        for method in ("sampling", "worst-case")
     )
+    guarantee = guarantee.including(lead)
+    if common and not manifest.chose_intervals:
+        guarantee = legacy.paired_difference(*common, manifest.scenario.measure)
+    lead = lead if manifest.scenario.intervals == "sampling" else guarantee
     return len(common[0]) if common else 0, lead, guarantee
 
 
@@ -94,7 +98,7 @@ def add_ranks(rows: Mapping[Point, Row], pairs: Iterable[Row]) -> None:
     beaten = Counter(Point(pair["worse"], pair["condition"]) for pair in pairs if pair["distinct"])
     sizes = Counter(point.condition for point, row in rows.items() if "error" in row)
     for point, row in rows.items():
-        is_ranked = "error" in row and sizes[point.condition] <= _ALL_PAIRS
+        is_ranked = "error" in row and not row["genie"] and sizes[point.condition] <= _ALL_PAIRS
         row["rank"] = 1.0 + beaten[point] if is_ranked else math.nan
 
 
@@ -134,10 +138,12 @@ def _around(points: Sequence[float], x: float) -> list[float]:
 def _rivals(
     values: Mapping[Point, float], manifest: Manifest
 ) -> list[tuple[Condition, dict[str, float]]]:
-    """For each condition, its schemes from the least value to the greatest."""
+    """For each condition, its schemes from the least value to the greatest. Genies are left out."""
     groups: dict[Condition, dict[str, float]] = defaultdict(dict)
+    genies = manifest.genies
     for (scheme, condition), value in values.items():
-        groups[condition][scheme] = value
+        if scheme not in genies:
+            groups[condition][scheme] = value
     return [
         (condition, dict(sorted(groups[condition].items(), key=lambda item: item[1])))
         for condition in sorted(groups, key=manifest.order)

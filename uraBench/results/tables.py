@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from types import SimpleNamespace
@@ -61,6 +61,29 @@ class Tables:
         """The rows of `table` that have estimates."""
         return self.table[self.table.error.notna()]
 
+    def with_genies_marked(self) -> "Tables":
+        """With each scheme under its label, for all that is shown to a reader."""
+        manifest, label = self.manifest, self.manifest.label
+        if not manifest.genies:
+            return self
+        schemes = [s.model_copy(update={"name": label(s.name)}) for s in manifest.schemes]
+        failures = [
+            f.model_copy(
+                update={
+                    "scheme": label(f.scheme),
+                    "origin": f.origin or (manifest.folder, f.scheme),
+                }
+            )
+            for f in manifest.failures
+        ]
+        return replace(
+            self,
+            manifest=manifest.model_copy(update={"schemes": schemes, "failures": failures}),
+            table=self.table.assign(scheme=self.table.scheme.map(label)),
+            required=self.required.assign(scheme=self.required.scheme.map(label)),
+            frames={Point(label(name), at): each for (name, at), each in self.frames.items()},
+        )
+
     def point_rows(self) -> list[SchemeRow]:
         return _scheme_rows(self.table, list(self.manifest.axes), "error")
 
@@ -93,10 +116,14 @@ class Tables:
         output.commit(json.loads(self.manifest.to_json()), self.csv_files(), keep=output.files)
 
 
-def read_tables(folder: str | PathLike[str]) -> Tables:
+def read_tables(folder: str | PathLike[str], only_points: bool = False) -> Tables:
+    """With `only_points`, results.csv and frames.csv suffice, and the other tables are empty."""
     folder = Path(folder)
     manifest = read_manifest(folder)
-    texts = {name: read_rows(folder / TABLES[name]) for name in _DATA_FRAMES}
+    texts = {
+        name: {} if only_points and name != "table" else read_rows(folder / TABLES[name])
+        for name in _DATA_FRAMES
+    }
     with suppress(KeyError, ValueError):  # Parsing will say what is wrong.
         legacy.upgrade_tables(
             {n: list(t.values()) for n, t in texts.items()}, manifest.format, manifest.machine

@@ -18,11 +18,11 @@ from uraBench.execution.tasks import CheckTask, TaskResult
 from uraBench.frame import Frame
 from uraBench.hooks import Factory
 from uraBench.loading.builder import checked_scheme
-from uraBench.loading.registry import discover
 from uraBench.loading.setup import Setup
 from uraBench.machine import available_cores
 from uraBench.outcome import Point
 from uraBench.planning import Plan, ScenarioSource, make_plan
+from uraBench.registry import channel_named
 from uraBench.report.numbers import condition_text
 from uraBench.seeding import keeping_global_generators, seed_global_generators
 
@@ -50,9 +50,7 @@ def check_scheme(
     build: Factory, link: Link, channel: Channel | str = "awgn", /, **options: Any
 ) -> list[Verdict]:
     """Check `build(link, **options)` in this process, over a channel or the name of one."""
-    model = (
-        discover().find("channel", channel).factory(link) if isinstance(channel, str) else channel
-    )
+    model = channel_named(channel, link) if isinstance(channel, str) else channel
     name = getattr(build, "__module__", "scheme")
 
     def seeded() -> Scheme:

@@ -2,6 +2,7 @@
 
 import os
 import platform
+from collections.abc import Sequence
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -41,7 +42,7 @@ def describe(plan: Plan, folder: Path, bounds: list[BoundInfo]) -> Manifest:
         scenario_file=_text(Path(scenario.file.name)) if scenario.file else None,
         has_objects=not is_data(document),
         folder=_as_typed(folder),
-        command=_command(scenario, folder),
+        command=_command(scenario, folder, plan.added),
         axes={axis: list(values) for axis, values in plan.axes.items()},
         channel=_info(channel),
         schemes=schemes,
@@ -66,12 +67,13 @@ def _info(plugin: Plugin) -> PluginInfo:
     )
 
 
-def _command(scenario: Scenario, folder: Path) -> str | None:
+def _command(scenario: Scenario, folder: Path, added: Sequence[str]) -> str | None:
     if scenario.file is None:
         return None
     words = ["urabench", "run", _as_typed(scenario.file)]
     if _as_typed(folder) != f"reports/{scenario.file.stem}":
         words += ["--out", _as_typed(folder)]
+    words += [word for plugin in added for word in ("--scheme", plugin)]
     for override in scenario.overrides:
         words += ["--set", override]
     return command_line(words)

@@ -1,6 +1,7 @@
 """`urabench run --dry-run`: what a run would do, with nothing written."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,8 +14,10 @@ from uraBench.execution.scheduler import Scheduler, cache_for
 from uraBench.execution.tasks import Task
 from uraBench.outcome import PointKey, PointState
 from uraBench.planning import Plan
+from uraBench.running.progress import showing_progress
 from uraBench.running.run import jobs_of, refuse_idle_schemes
 from uraBench.running.session import WorkerSettings
+from uraBench.running.shipped_frames import add_shipped_frames
 from uraBench.store.folder import STORE
 from uraBench.store.store import Store
 
@@ -47,12 +50,21 @@ def dry_run(plan: Plan, folder: Path, settings: WorkerSettings, is_fresh: bool) 
         closing(Store(folder / STORE, in_memory=True)) as store,
         closing(settings.executor(plan)) as executor,
     ):
+        if not is_fresh:
+            add_shipped_frames(plan, store, folder)
         scheduler = Scheduler(
             plan, jobs := jobs_of(plan), cache_for(plan, store, is_fresh), Event()
         )
-        scheduler.prepare(executor, lambda: None)
-        refuse_idle_schemes(plan, jobs)
-        _time_frames(scheduler, store, executor)
+        with showing_progress(
+            scheduler,
+            executor,
+            "searches" if plan.scenario.search.ends else "points",
+            settings.progress,
+            "dry run: ",
+        ) as show:
+            scheduler.prepare(executor, show)
+            refuse_idle_schemes(plan, jobs)
+            _time_frames(scheduler, store, executor, show)
         to_do = scheduler.forecast.frames(jobs, scheduler.queue.outstanding)
         for job in jobs:
             for number, state in enumerate(job.states.values()):
@@ -70,7 +82,9 @@ def dry_run(plan: Plan, folder: Path, settings: WorkerSettings, is_fresh: bool) 
         return DryRun(schemes, bool(plan.scenario.search.ends), is_guess, seconds, executor.workers)
 
 
-def _time_frames(scheduler: Scheduler, store: Store, executor: Executor) -> None:
+def _time_frames(
+    scheduler: Scheduler, store: Store, executor: Executor, show: Callable[[], None]
+) -> None:
     """From stored frames; or else at the first, the middle and the last point of each scheme."""
     untimed: dict[str, list[PointState]] = defaultdict(list)
     for state in (state for job in scheduler.jobs for state in job.states.values()):
@@ -85,6 +99,7 @@ def _time_frames(scheduler: Scheduler, store: Store, executor: Executor) -> None
         executor.submit(batch := replace(scheduler.batch_for(state), indices=range(2)))
         keys[batch] = state.key
     while keys:
+        show()
         for task, result in executor.collect(0.1):
             key, decoding = (
                 keys.pop(task),

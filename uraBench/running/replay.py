@@ -1,21 +1,27 @@
 """One frame again, in this process, where a debugger can reach it."""
 
+import io
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from uraBench.condition import EBN0, LINK_SIZES, USERS, Condition, Value
+from uraBench.diagnosis.users import FrameDetails, examine
 from uraBench.errors import InputError
+from uraBench.frame import Transmission
 from uraBench.loading.builder import Builder
 from uraBench.matlab.engine import close_engines
-from uraBench.outcome import Outcome, Point
+from uraBench.outcome import Point
 from uraBench.planning import Plan, make_plan
 from uraBench.results.manifest import read_manifest
+from uraBench.scenario.model import Report
 from uraBench.scenario.values import MAX_DECIBELS, MAX_USERS, whole_if_possible
 from uraBench.seeding import keeping_global_generators
 from uraBench.snapshot.imports import activate, set_numba_cache
+from uraBench.store.folder import write_file
 from uraBench.wording import few, suggestion
 
 
@@ -27,20 +33,25 @@ def replay(
     index: int,
     others: Mapping[str, str] | None = None,
     after: int = 0,
-) -> Outcome:
+    save: Path | None = None,
+) -> FrameDetails:
     """`source` is a results folder or a scenario. Whatever the plugin raises is let through.
 
     Args:
         others: The value of each further axis, as text.
         after: So many other frames come first.
+        save: A .npz or .mat file, for the frame with its truth.
     """
     if not (0 <= active_users <= MAX_USERS and abs(ebn0_db) <= MAX_DECIBELS):
         raise InputError(
             f"K should be from 0 to {MAX_USERS:,}, and Eb/N0 within ±{MAX_DECIBELS} dB"
         )
-    plan = _plan_of_results(source) if source.is_dir() else make_plan(source)
-    if scheme not in plan.schemes:
-        raise InputError(f'{source}: no scheme "{scheme}"; {suggestion(scheme, plan.schemes)}')
+    if save and save.suffix.casefold() not in (".npz", ".mat"):
+        raise InputError(f"--save {save}: the name should end in .npz or .mat")
+    if save and save.exists():
+        raise InputError(f"{save} exists already; move it, or choose another name")
+    plan = plan_of_results(source) if source.is_dir() else make_plan(source)
+    require_scheme(plan, scheme, source)
     users = whole_if_possible(active_users)
     if users != int(users) and plan.scenario.sweep.activity == "fixed":
         raise InputError(f"K should be a whole number, not {users}")
@@ -56,7 +67,29 @@ def replay(
         with threadpool_limits(1):  # As in a worker: the thread count changes rounding.
             for other in earlier[:after]:
                 setup.frame(users, ebn0_db, other).run(built, channel)
-            return setup.frame(users, ebn0_db, index).run(built, channel).outcome
+            sent = (frame := setup.frame(users, ebn0_db, index)).draw(built, channel)
+            if save:
+                _save(save, sent)
+            return examine(frame, built, channel, sent)
+
+
+def require_scheme(plan: Plan, scheme: str, source: Path) -> None:
+    if scheme not in plan.schemes:
+        raise InputError(f'{source}: no scheme "{scheme}"; {suggestion(scheme, plan.schemes)}')
+
+
+def _save(path: Path, sent: Transmission) -> None:
+    """Before decoding, as that may be what fails."""
+    reception, content = sent.reception, io.BytesIO()
+    arrays = {**sent.channel_state, "messages": sent.messages, "signals": sent.signals}
+    arrays |= {name: getattr(reception, name) for name in ("samples", "tail", "noise_variance")}
+    if path.suffix.casefold() == ".mat":
+        from scipy.io import savemat
+
+        savemat(content, arrays | {"messages": sent.messages.astype(float)}, oned_as="column")
+    else:
+        np.savez_compressed(content, **arrays)  # type: ignore[arg-type]
+    write_file(path, content.getvalue())
 
 
 def _other_values(plan: Plan, given: Mapping[str, str]) -> dict[str, Value]:
@@ -82,7 +115,7 @@ def _is_spelt(value: Value, text: str) -> bool:
     return text == str(value) or (isinstance(value, bool) and text == str(value).lower())
 
 
-def _plan_of_results(folder: Path) -> Plan:
+def plan_of_results(folder: Path) -> Plan:
     manifest = read_manifest(folder)
     if manifest.parts:
         raise InputError(f"{folder} is made of several folders; replay from the one with the frame")
@@ -92,6 +125,8 @@ def _plan_of_results(folder: Path) -> Plan:
             "there, with uraBench.Frame"
         )
     home = (folder / manifest.scenario_folder).resolve()
-    scenario = manifest.scenario.model_copy(update={"bound": (), "published": ()})
+    scenario = manifest.scenario.model_copy(
+        update={"bound": (), "published": (), "report": Report()}
+    )
     # Results that were moved, such as those downloaded from CI, find their plugins from here.
     return make_plan(scenario.located((home if home.is_dir() else Path.cwd()) / "manifest.json"))

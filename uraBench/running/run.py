@@ -4,7 +4,7 @@ import logging
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,9 @@ from uraBench.results.output_files import OutputFiles
 from uraBench.running.bounds import Bounds
 from uraBench.running.description import describe
 from uraBench.running.session import WorkerSettings, catching_signals, opened
+from uraBench.running.shipped_frames import add_shipped_frames
 from uraBench.sampling.jobs import Job, make_jobs
+from uraBench.scenario.shipped import shipped_reports
 from uraBench.wording import count, word_list
 
 if TYPE_CHECKING:
@@ -37,6 +39,7 @@ def run(
     report: bool = True,
     progress: bool = False,
     fresh: bool = False,
+    schemes: Sequence[str] = (),
 ) -> "Results":
     """Simulate the frames that are not stored yet, and write the results.
 
@@ -44,7 +47,7 @@ def run(
     frames are stored and a partial report is written before KeyboardInterrupt is raised.
 
     Args:
-        scenario: A TOML file, a mapping of the same shape, or a Scenario.
+        scenario: A TOML file, the name of a shipped one, a mapping like such a file, or a Scenario.
         out: The results folder. By default, reports/<scenario name>.
         workers: Local worker processes. By default, one for each core.
         scheduler: The address of a Dask scheduler, to run there instead.
@@ -52,14 +55,15 @@ def run(
         overrides: `key=value` settings, as for `--set`.
         report: Also draw the figures and write report.html and report.md.
         progress: Show progress on standard error.
-        fresh: Use no stored frame. Those in the folder stay there, unused.
+        fresh: Use no stored or shipped frame. Those in the folder stay there, unused.
+        schemes: Plugins to add as further schemes, as for `--scheme`.
 
     Raises:
         InputError: The scenario, a plugin or the folder cannot be used.
     """
     settings, plan = (
         WorkerSettings(workers, client or scheduler, progress),
-        make_plan(scenario, overrides),
+        make_plan(scenario, overrides, [schemes] if isinstance(schemes, str) else schemes),
     )
     folder, bounds = folder_of(plan, out), Bounds(plan)
     manifest = describe(plan, folder, bounds.evaluate(plan.conditions()))
@@ -69,6 +73,8 @@ def run(
     with opened(folder) as store, catching_signals() as interrupt:
         output = OutputFiles(folder, (store.last_run() or [None])[0])
         output.require_free_names(with_pages=report)
+        if not fresh:
+            add_shipped_frames(plan, store, folder)
         jobs, cache = jobs_of(plan), cache_for(plan, store, fresh)
         runner = Scheduler(plan, jobs, cache, interrupt)
 
@@ -96,7 +102,7 @@ def run(
     return results
 
 
-def jobs_of(plan: Plan) -> list[Job]:
+def jobs_of(plan: Plan) -> Sequence[Job]:
     conditions = plan.conditions(without=plan.scenario.search.searched)
     return make_jobs(plan.scenario, plan.schemes, conditions)
 
@@ -120,7 +126,12 @@ def refuse_idle_schemes(plan: Plan, jobs: Iterable[Job]) -> None:
 
 
 def folder_of(plan: Plan, out: str | os.PathLike[str] | None) -> Path:
-    return Path("reports", name_of(plan)) if out is None else Path(out)
+    folder, file = Path("reports", name := name_of(plan)), plan.scenario.file
+    is_shipped = name in shipped_reports() and shipped_reports()[name].resolve() == folder.resolve()
+    # In a clone, that folder has the shipped frames, which only its own scenario may replace.
+    if is_shipped and (plan.added or not (file and file.is_file())):
+        folder = folder.with_name(f"{name}-local")
+    return folder if out is None else Path(out)
 
 
 def name_of(plan: Plan) -> str:
@@ -139,7 +150,7 @@ def _respect_other_scenario(
     name = earlier.get("scenario_file", f"{folder.name}.toml")
     theirs = Path(os.path.normpath(folder.resolve() / earlier.get("scenario_folder", "") / name))
     ours = manifest.scenario.file
-    if not (ours and theirs.is_file()) or theirs.samefile(ours):
+    if not (ours and theirs.is_file()) or (ours.is_file() and theirs.samefile(ours)):
         return
     shown = os.path.relpath(theirs) if theirs.drive == Path.cwd().drive else theirs
     if is_chosen:

@@ -85,7 +85,7 @@ class CurveJob(Job):
             super().answer({**samples, **{key: all_lost(self.request[key]) for key in lacking}})
 
     def decision_key(self, entry: str) -> str | None:
-        if not (self.search or self.rule.relative_width):
+        if not (self.search or self.rule.is_adaptive):
             return None
         return decision_key(entry, self.condition, self.rule, self.search, self._measure)
 
@@ -135,13 +135,21 @@ def decision_key(
     measure: Measure,
 ) -> str:
     fixed = [condition.get(axis) for axis in (USERS, EBN0)]  # The rest is in the cache entry.
-    question = [entry, fixed, astuple(rule), search and astuple(search), measure]
+    question = [
+        entry,
+        fixed,
+        astuple(rule)[: 5 if rule.errors else 4],
+        search and astuple(search),
+        measure,
+    ]
     return hashlib.sha256(json.dumps(question).encode()).hexdigest()[:20]
 
 
 def stopping_rule(scenario: Scenario) -> StoppingRule:
     stop = scenario.stop
-    return StoppingRule(stop.fewest, stop.most, stop.relative_width, scenario.intervals)
+    return StoppingRule(
+        stop.fewest, stop.most, stop.relative_width, scenario.intervals, stop.errors
+    )
 
 
 def search_settings(scenario: Scenario) -> SearchSettings | None:
@@ -154,7 +162,7 @@ def search_settings(scenario: Scenario) -> SearchSettings | None:
 
 def make_jobs(
     scenario: Scenario, schemes: Iterable[str], conditions: Iterable[Condition]
-) -> list[Job]:
+) -> list[CurveJob]:
     """In a search, the conditions lack its axis."""
     rule, search = stopping_rule(scenario), search_settings(scenario)
     return [

@@ -26,16 +26,22 @@ class StoppingRule:
     most: int
     relative_width: float | None
     method: Method
+    errors: int | None = None
+
+    @property
+    def is_adaptive(self) -> bool:
+        return bool(self.relative_width or self.errors)
 
 
 def sample_point(x: float, rule: StoppingRule, measure: Measure) -> Steps[None]:
-    """Go on until the interval's width is at most `relative_width` times the estimate."""
-    frames = rule.fewest if rule.relative_width else rule.most
+    """Go on until the interval's width is at most `relative_width` times the estimate, or until
+    `errors` messages were missed."""
+    frames = rule.fewest if rule.is_adaptive else rule.most
     while True:
         point = yield {x: frames}
-        if frames >= rule.most:
+        if frames >= rule.most or point[x].missed.sum() >= (rule.errors or math.inf):
             return
         error = rate_intervals(point, measure, rule.method)[x]
-        if error.high - error.low <= (rule.relative_width or 0) * error.value:
+        if rule.relative_width and error.high - error.low <= rule.relative_width * error.value:
             return
         frames = min(math.ceil(frames * _GROWTH), rule.most)

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from uraBench.errors import InputError
-from uraBench.loading.registry import discover
+from uraBench.registry import discover
 from uraBench.store.folder import write_file, writing
 
 _SCHEMES = {"python": "src/@package@/scheme.py", "matlab": "src/@function@.m"}

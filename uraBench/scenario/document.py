@@ -25,7 +25,7 @@ _SYNTAX_HINTS = {
 }
 # Setting a key from the command line replaces the keys that it cannot stand beside.
 _RIVALS = {
-    "stop.frames": ["stop.min_frames", "stop.max_frames", "stop.relative_width"],
+    "stop.frames": ["stop.min_frames", "stop.max_frames", "stop.relative_width", "stop.errors"],
     "stop.max_frames": ["stop.frames"],
     "sweep.ebn0_db": ["search.range_db"],
     "search.range_db": ["sweep.ebn0_db"],
@@ -70,13 +70,17 @@ def apply_override(document: Document, override: str) -> None:
         parsed = tomli.loads(f"value = {value}")["value"]
     except tomli.TOMLDecodeError:
         parsed = value
+    except (RecursionError, ValueError):
+        raise InputError(f"--set {key}: the value is nested too deeply, or is too long") from None
     for rival in _RIVALS.get(key, []):
         table, name = rival.split(".")
         if isinstance(document.get(table), dict):
             document[table].pop(name, None)
 
     tables, rest = _scheme_tables(document, key) if key.startswith("scheme.") else ([document], key)
-    *parents, last = rest.split(".")
+    # The name of a curve may itself hold a full stop.
+    *parents, last = rest.split(".", 2 if rest.startswith("report.labels.") else -1)
+    last = last.strip('"')
     for target in tables:
         for parent in parents:
             target = target.setdefault(parent, {})

@@ -1,10 +1,11 @@
 """The tables of a scenario. A plugin's options are checked later, against its factory."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     ConfigDict,
     Field,
@@ -17,13 +18,22 @@ from pydantic import (
 
 from uraBench.condition import CASE, LINK_SIZES
 from uraBench.contract import Link
+from uraBench.errors import InputError
 from uraBench.scenario import values
 from uraBench.scenario.values import Decibels, Frames, Load, Number, Table, Text, Whole
+from uraBench.wording import suggestion
 
 DEFAULT_MIN_FRAMES = 10
 
 Size = int | tuple[int, ...]
 Probability = Annotated[Number, Field(gt=0, lt=1)]
+Limits = Annotated[
+    tuple[Number, Number], BeforeValidator(values.two_ends), AfterValidator(values.rising)
+]
+Legend = Literal[
+    "below", "best", "upper left", "upper center", "upper right", "center left", "center",
+    "center right", "lower left", "lower center", "lower right"
+]  # fmt: skip
 _TEXT: TypeAdapter[str] = TypeAdapter(Text)
 
 
@@ -108,12 +118,17 @@ class Stop(Table):
     min_frames: Frames | None = None
     max_frames: Frames | None = None
     relative_width: Annotated[Number, Field(gt=0)] | None = None
+    errors: Frames | None = None
     frame_timeout: Annotated[Number, Field(gt=0, le=1e7)] | None = None
 
     @model_validator(mode="after")
     def _one_rule(self) -> Self:
-        if self.frames and (self.min_frames or self.max_frames or self.relative_width):
-            raise ValueError("give either frames, or min_frames, max_frames and relative_width")
+        if self.frames and (
+            self.min_frames or self.max_frames or self.relative_width or self.errors
+        ):
+            raise ValueError(
+                "give either frames, or max_frames with min_frames, relative_width or errors"
+            )
         if not (self.frames or self.max_frames):
             raise ValueError("give frames for a fixed count, or max_frames for an adaptive one")
         if self.fewest > self.most:
@@ -139,19 +154,8 @@ class Search(Table):
     tolerance_db: Number = Field(default=0.1, ge=0.001)
     width_db: Annotated[Number, Field(gt=0)] | None = None
 
-    @field_validator("range_db", "range", mode="before")
-    @classmethod
-    def _two_ends(cls, ends: Any) -> Any:
-        if ends is not None and len(values.as_list(ends)) != 2:
-            raise ValueError("should be two numbers, [lowest, highest]")
-        return ends
-
-    @field_validator("range_db", "range")
-    @classmethod
-    def _ascending(cls, ends: tuple[float, float] | None) -> tuple[float, float] | None:
-        if ends and ends[0] >= ends[1]:
-            raise ValueError("the first end must be below the second")
-        return ends
+    _two_ends = field_validator("range_db", "range", mode="before")(values.two_ends)
+    _rising = field_validator("range_db", "range")(values.rising)
 
     @property
     def ends(self) -> tuple[float, float] | None:
@@ -166,6 +170,23 @@ class Search(Table):
 
 class Report(Table):
     x: Text | None = None
+    curves: Annotated[tuple[Text, ...], BeforeValidator(values.as_list)] | None = None
+    labels: dict[str, Text] = Field(default_factory=dict)
+    xlim: Limits | None = None
+    ylim: Limits | None = None
+    legend: Legend = "below"
+
+    def require_known(self, names: Iterable[str], axes: Collection[str]) -> None:
+        """Raises InputError for a curve that is not among `names`, or an x that is not swept."""
+        if self.x and self.x not in axes:
+            raise InputError(f'report.x: "{self.x}" is not swept; {suggestion(self.x, axes)}')
+        names = list(dict.fromkeys(names))
+        choices = ", ".join(f'"{name}"' for name in names)
+        keys = {"curves": self.curves or (), "labels": self.labels}
+        if unknown := [(key, name) for key in keys for name in keys[key] if name not in names]:
+            raise InputError(
+                *(f'report.{k}: no curve "{n}"; choose from {choices}' for k, n in unknown)
+            )
 
 
 class Scenario(Table):
@@ -220,6 +241,11 @@ class Scenario(Table):
     @property
     def overrides(self) -> tuple[str, ...]:
         return self._overrides
+
+    @property
+    def counts_false_alarms(self) -> bool:
+        """In the measure, or against a target of their own."""
+        return list(self.goal) != ["pupe"]
 
     @property
     def measure(self) -> Literal["pupe", "pupe+false_alarms"]:

@@ -13,6 +13,7 @@ from pydantic import Field, ValidationError
 from uraBench.errors import InputError
 from uraBench.scenario.model import PublishedTable
 from uraBench.scenario.problems import phrase
+from uraBench.scenario.shipped import shipped_folder
 from uraBench.scenario.textfile import find_file, is_undecoded, printable, read_text
 from uraBench.scenario.values import Decibels, Table, Text, Users
 from uraBench.wording import suggestion, word_list
@@ -38,11 +39,19 @@ class PublishedPoint(Table):
     channel: str | None = None
     source: str | None = None
     note: str | None = None
+    second_hand: bool | None = None
 
 
 def read_published(table: PublishedTable, folder: Path) -> list[PublishedPoint]:
     """The rows that the table asks for. Raises InputError with every bad line."""
-    path = find_file(folder, table.file)
+    # A shipped scenario finds its curves wherever it is run, or copied to.
+    shipped = shipped_folder("scenarios") / table.file
+    is_shipped = table.file.startswith("published/") and shipped.is_file()
+    path = (
+        shipped
+        if is_shipped and not (folder / table.file).exists()
+        else find_file(folder, table.file)
+    )
     try:
         points = _points(read_text(path, table.encoding))
     except (InputError, csv.Error) as error:
@@ -125,7 +134,7 @@ def _point(header: list[str], cells: list[str]) -> PublishedPoint | None:
 
 
 def _value(column: str, cell: str) -> Any:
-    if column in ("measure", "channel", "real"):
+    if column in ("measure", "channel", "real", "second_hand"):
         return cell.casefold()
     if column not in (*_WHOLE, "ebn0_db", "target"):
         return cell

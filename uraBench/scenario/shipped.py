@@ -1,4 +1,4 @@
-"""The scenarios that come with uraBench."""
+"""The scenarios that come with uraBench, and their results."""
 
 import shutil
 from pathlib import Path
@@ -8,13 +8,21 @@ from uraBench.scenario.document import read_document
 from uraBench.wording import suggestion
 
 
+def shipped_folder(name: str) -> Path:
+    """That of "scenarios" or "reports", from an installed wheel or else from the checkout."""
+    installed = Path(__file__).parents[2] / f"urabench_{name}"
+    return installed if installed.is_dir() else installed.with_name(name)
+
+
 def shipped_scenarios() -> dict[str, Path]:
-    """Name -> file, from an installed wheel or else from the checkout."""
-    beside_package = Path(__file__).parents[2]
-    folder = beside_package / "urabench_scenarios"
-    if not folder.is_dir():
-        folder = beside_package / "scenarios"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    """Name -> file."""
+    return {path.stem: path for path in sorted(shipped_folder("scenarios").glob("*.toml"))}
+
+
+def shipped_reports() -> dict[str, Path]:
+    """Name -> folder. A wheel has only the leaderboards."""
+    folders = {name: shipped_folder("reports") / name for name in shipped_scenarios()}
+    return {name: folder for name, folder in folders.items() if folder.is_dir()}
 
 
 def copy_scenario(name: str, destination: Path) -> list[Path]:

@@ -98,6 +98,18 @@ def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def two_ends(ends: Any) -> Any:
+    if ends is not None and len(as_list(ends)) != 2:
+        raise ValueError("should be two numbers, [lowest, highest]")
+    return ends
+
+
+def rising(ends: Any) -> Any:
+    if ends and ends[0] >= ends[1]:
+        raise ValueError("the first end must be below the second")
+    return ends
+
+
 def _sweep_values(value: Any) -> Any:
     if isinstance(value, dict):
         return Steps.model_validate(value).values()

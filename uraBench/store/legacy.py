@@ -18,7 +18,8 @@ from typing import Any
 import numpy as np
 
 from uraBench.condition import EBN0, USERS, Condition
-from uraBench.estimates.sample import Sample
+from uraBench.estimates.intervals import Interval, Moments, paired_interval
+from uraBench.estimates.sample import CEILINGS, Measure, Sample
 from uraBench.outcome import CheckName, CheckResult, Dependencies
 from uraBench.sampling.bracketing import bracket
 from uraBench.sampling.jobs import decision_key
@@ -235,18 +236,25 @@ def upgrade_manifest(content: Json) -> Json:
 
 def upgrade_tables(tables: dict[str, list[Json]], version: int, machine: Json) -> None:
     """Add today's columns to the rows of the CSV files, whose cells are still text."""
-    for row in [*tables["table"], *tables["required"]] * (version < 3):
+    for row in [*tables["table"], *tables.get("required", [])] * (version < 3):
         row["machine"] = (
             _machine({"machine": machine}) if row.get("decode_seconds", row.get(EBN0)) else ""
         )
+        row["shipped"] = row["genie"] = "false"
     for row in [row for rows in tables.values() for row in rows] * (version == 1):
         row |= {re.sub("_(low|high)$", r"_worst_case_\1", name): row[name] for name in row}
-    for row in tables["required"] * (version == 1):
+    for row in tables.get("required", []) * (version == 1):
         curve = (
             r for r in tables["table"] if (r["scheme"], r[USERS]) == (row["scheme"], row[USERS])
         )
         times = [(float(r[EBN0]), float(r["decode_seconds"])) for r in curve if r["decode_seconds"]]
         row["decode_seconds"] = row[EBN0] and str(np.interp(float(row[EBN0]), *np.transpose(times)))
+
+
+def paired_difference(first: Sample, second: Sample, measure: Measure) -> Interval:
+    """As format 1 had it: the unseen difference is as large as the largest seen."""
+    differences = Moments.of(first.rates(measure) - second.rates(measure))
+    return paired_interval(differences, differences.largest or CEILINGS[measure])
 
 
 def files_written(manifest: Json, digest_of: Callable[[bytes], str], folder: Path) -> Any:

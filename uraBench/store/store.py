@@ -11,6 +11,7 @@ from uraBench.condition import Condition
 from uraBench.estimates.intervals import Moments
 from uraBench.estimates.sample import Sample
 from uraBench.outcome import (
+    SHIPPED,
     FrameResult,
     Outcome,
     Point,
@@ -34,11 +35,13 @@ class Totals(NamedTuple):
     """
     Attributes:
         machine: The one that timed most frames. `decode_seconds` is the mean over those alone.
+        is_shipped: Some of the frames came with uraBench.
         energy: ‖s‖²/n. Its unit is the codeword, as messages are independent.
         records: The mean of each, over the frames that have it.
     """
 
     machine: str
+    is_shipped: bool
     decode_seconds: float
     energy: Moments
     records: dict[str, float]
@@ -155,16 +158,17 @@ class Store:
             """,
             *(*point, frames),
         )
-        [timing] = self._query(
+        timings = self._query(
             f"""
             SELECT name, avg(decode_seconds) FROM frames JOIN machines ON id = machine
-            {_FIRST_FRAMES} GROUP BY name ORDER BY count(*) DESC, name LIMIT 1
+            {_FIRST_FRAMES} GROUP BY name ORDER BY count(*) DESC, name
             """,
             *(*point, frames),
         )
         sql = f"SELECT name, avg(value) FROM records {_FIRST_FRAMES} GROUP BY name"
         records = dict(self._query(sql, *point, frames))
-        return Totals(timing[0], timing[1], Moments(int(count), *energy), records)
+        (machine, seconds), is_shipped = timings[0], any(n.endswith(SHIPPED) for n, _ in timings)
+        return Totals(machine, is_shipped, seconds, Moments(int(count), *energy), records)
 
     def summaries(self, entry: str) -> list[Summary]:
         sql = """

@@ -17,7 +17,7 @@ from uraBench.execution.cluster.retry import Retry, WorkersLost
 from uraBench.execution.cluster.staging import ADVICE
 from uraBench.execution.executor import Finished
 from uraBench.execution.pool import Listener, worker_environment
-from uraBench.execution.tasks import Batch, Task, TaskResult
+from uraBench.execution.tasks import Batch, CheckTask, ReplayTask, Task, TaskResult
 from uraBench.loading.digests import file_digest
 from uraBench.loading.released import shipped_digests
 from uraBench.outcome import Dependencies, PointError
@@ -63,6 +63,10 @@ class DaskExecutor:
         self._payloads.unsent.clear()
         self._unsent.append(task)
         self._send()
+
+    def steps(self) -> dict[Task, str]:
+        names = {CheckTask: "checking", ReplayTask: "replaying"}
+        return {task: names[type(task)] for task in self._running if not isinstance(task, Batch)}
 
     def cancel(self, tasks: Iterable[Task]) -> None:
         for task in self._running.keys() & tasks:

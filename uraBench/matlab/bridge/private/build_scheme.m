@@ -10,9 +10,9 @@ function [scheme, declared] = build_scheme(seed, name, link, options)
   if ~(isstruct(scheme) && isscalar(scheme) && any(isfield(scheme, {'encode', 'decode'})))
     error('urabench:contract', 'the factory should return a struct with encode and decode');
   end
-  sources = field_of(scheme, 'sources', {});
+  lines = @(name) strjoin(reshape(cellstr(field_of(scheme, name, {})), 1, []), char(10));
   declared = {flag(scheme, 'average_power'), flag(scheme, 'coordinated'), ...
-              strjoin(reshape(cellstr(sources), 1, []), char(10))};
+              lines('sources'), lines('channel_state')};
   facts = field_of(scheme, 'facts', []);
   for k = 1:numel(facts)
     name = as_char(field_of(facts(k), 'name', []));

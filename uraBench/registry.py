@@ -2,12 +2,14 @@
 
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Literal
 
 import pluggy
 
 from uraBench import hooks
+from uraBench.contract import Channel, Link
 from uraBench.errors import InputError, summarise
 from uraBench.hooks import Factory
 from uraBench.snapshot.files import Snapshot
@@ -67,6 +69,12 @@ def discover() -> Registry:
             registry.plugins.setdefault((found.kind, found.name.casefold()), []).append(found)
     registry.problems += [_clash(plugins) for plugins in registry.plugins.values() if plugins[1:]]
     return registry
+
+
+@cache
+def channel_named(name: str, link: Link) -> Channel:
+    """An installed channel, with its default options."""
+    return discover().find("channel", name).factory(link)
 
 
 def _import_scope(module: str) -> Any:
