@@ -91,7 +91,7 @@ def test_an_unknown_curve_gets_the_list_of_names(out):
     result = urabench("report", "out", "--set", "report.curves=Mine")
     assert result.exit_code == 2 and '"Weak", "Limit", "Theirs", "Rumour"' in result.stderr
     assert "only report.KEY" in urabench("report", "out", "--set", "seed=2").stderr
-    with pytest.raises(InputError, match='report.labels: no curve "B"; choose from "BPSK"'):
+    with pytest.raises(InputError, match=r'report\.labels: no curve "B"; choose from "BPSK"'):
         run(toy_scenario(report={"labels": {"B": "b"}}), "new")
 
 
