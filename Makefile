@@ -6,13 +6,17 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # The tools are installed without bytecode, which is quicker if Python may then write what it needs.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint released reports
+.PHONY: run test docs lint released reports
 
 run: $(VENV)/.installed
 	$(BIN)/urabench run scenarios/quick-start.toml
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/docs
+	@echo "Open build/docs/index.html"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -24,11 +28,12 @@ lint: $(VENV)/.installed-dev
 released: $(VENV)/.installed
 	$(BIN)/python -m uraBench.loading.released
 
-# Brings every committed report up to date with the code.
+# Brings every committed report up to date with the code, and the docs' tables with the reports.
 reports: $(VENV)/.installed
 	for name in $(filter-out quick-start,$(notdir $(wildcard reports/*))); do \
 		$(BIN)/urabench run scenarios/$$name.toml || exit; \
 	done
+	$(BIN)/python docs/generate.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
@@ -37,6 +42,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(INSTALL) --editable .
 	touch $@
 
+$(VENV)/.installed-docs: pyproject.toml | $(BIN)/pip
+	$(INSTALL) --no-compile --editable ".[docs]"
+	touch $@ $(VENV)/.installed
+
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(INSTALL) --no-compile --editable ".[dev]"
-	touch $@ $(VENV)/.installed
+	touch $@ $(VENV)/.installed $(VENV)/.installed-docs

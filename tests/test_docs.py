@@ -1,11 +1,15 @@
 """The docs' examples run, their links lead somewhere, and committed reports are up to date.
 
-A fence marked `file=NAME` is written to that file. One marked `test` is run, in order.
+A fence marked `file=NAME` is written to that file. One marked `test` is run, in order, and one
+marked `output` must be the end of what it printed.
 Those marked `recipe` or `tune` replace tables of the one marked `base`.
 """
 
 import re
+import runpy
 import shlex
+import shutil
+import subprocess
 import tomllib
 from pathlib import Path
 
@@ -18,7 +22,8 @@ from uraBench import load_results, tune
 from uraBench.planning import make_plan
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
-FENCE = re.compile(r"^```(\w+) (test|file=\S+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+FENCE = re.compile(r"^```(\w+) (test|output|file=\S+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 
 @pytest.mark.parametrize(
@@ -26,14 +31,36 @@ FENCE = re.compile(r"^```(\w+) (test|file=\S+)\n(.*?)^```", re.MULTILINE | re.DO
 )
 def test_examples(folder, page):
     for language, mark, code in FENCE.findall(page.read_text("utf-8")):
-        if mark != "test":
+        if mark.startswith("file="):
             Path(mark.removeprefix("file=")).write_text(code, "utf-8")
         elif language == "python":
             exec(code, {})
+        elif mark == "test":
+            printed = "".join(map(run_command, code.replace("\\\n", "").splitlines()))
         else:
-            for line in code.splitlines():
-                result = urabench(*shlex.split(line, comments=True)[1:])
-                assert result.exit_code == 0, result.output
+            end = "".join(printed.splitlines(keepends=True)[-code.count("\n") :])
+            assert NUMBER.sub("#", end) == NUMBER.sub("#", code)
+            # Another processor may round a few frames differently.
+            ours, theirs = ([float(n) for n in NUMBER.findall(text)] for text in (end, code))
+            assert ours == pytest.approx(theirs, abs=0.05, rel=0.01)
+
+
+def run_command(line):
+    program, *arguments = shlex.split(line, comments=True)
+    if program == "urabench":
+        result = urabench(*arguments)
+        assert result.exit_code == 0, result.output
+        return result.stdout
+    if not shutil.which(program):
+        pytest.skip(f"needs {program}")
+    return subprocess.check_output([program, *arguments], stdin=subprocess.DEVNULL, text=True)
+
+
+def test_generated_parts_are_up_to_date():
+    refreshed = runpy.run_path(str(ROOT / "docs/generate.py"))["refreshed"]
+    for page in PAGES:
+        text = page.read_text("utf-8")
+        assert refreshed(text) == text, f"{page.name}: run python docs/generate.py"
 
 
 RECIPES = re.findall(

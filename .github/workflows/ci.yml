@@ -13,6 +13,11 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
+      - uses: actions/cache@v5  # The compiled kernels. An outdated cache does no harm.
+        with:
+          path: ~/.cache/urabench
+          key: tests-${{ matrix.python }}-${{ github.sha }}
+          restore-keys: tests-${{ matrix.python }}-
       - run: bash .ci/run
   elsewhere:
     runs-on: ${{ matrix.system }}

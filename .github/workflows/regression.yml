@@ -16,6 +16,11 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
+      - uses: actions/cache@v5  # The compiled kernels. An outdated cache does no harm.
+        with:
+          path: ~/.cache/urabench
+          key: kernels-${{ runner.os }}-${{ github.sha }}
+          restore-keys: kernels-${{ runner.os }}-
       - run: pip install .
       - run: urabench run "scenarios/$SCENARIO.toml" --out build/report
       - run: urabench compare "reports/$SCENARIO" build/report | tee -a "$GITHUB_STEP_SUMMARY"

@@ -70,7 +70,7 @@ def test_the_way_in_which_a_toy_fails_is_named_first(folder, fault):
     assert CAUSES[fault] in urabench("diagnose", "out", "--scheme", "<b>/..").stdout
     page = Path("out/diagnosis-1-b/diagnosis.html").read_text("utf-8")
     users = pd.read_csv("out/diagnosis-1-b/users.csv")
-    assert "<b>" not in page and "otherwise than stored" not in page
+    assert "<b>" not in page and "than those stored" not in page
     assert len(users) == 1000 and users.missed.sum() == results.table.missed[0]
     assert np.mean(10 ** (users.gain_db / 10)) == pytest.approx(1, abs=0.1)
     assert (users.distance == 0).equals(users.missed == 0)

@@ -109,7 +109,10 @@ def test_the_table_and_all_references_compile_in_ieeetran(out):
         assert done.returncode == 0, done.stdout[-2000:]
     row = load_results(out).required.iloc[0]
     cell = f"${row.ebn0_db:.2f}\\,_{{{row.ebn0_db_low:.2f}}}^{{{row.ebn0_db_high:.2f}}}$"
-    assert cell in (out / "required.tex").read_text() and "speed" in (out / "paper.bbl").read_text()
+    assert (
+        cell.replace("inf", r"\infty") in (out / "required.tex").read_text()
+        and "speed" in (out / "paper.bbl").read_text()
+    )
 
 
 def test_a_worst_case_interval_is_never_narrower_than_the_default_one(out):

@@ -198,9 +198,7 @@ def test_an_open_limit_is_a_long_bar_for_pgfplots():
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX with pgfplots")
 def test_the_snippet_for_pgfplots_compiles(report, tmp_path):
-    [snippet] = re.findall(
-        r"```latex\n(.*?)```", (ROOT / "docs/results.md").read_text("utf-8"), re.S
-    )
+    [snippet] = re.findall(r"```latex\n(.*?)```", (ROOT / "docs/paper.md").read_text("utf-8"), re.S)
     shutil.copytree(report / "figures", tmp_path / "figures")
     pictures = [snippet.replace("K25", "K4")]
     (tmp_path / "paper.tex").write_text(

@@ -30,10 +30,14 @@ def released(folder, request):
 both = pytest.mark.parametrize("released", [1, 2], indirect=True)
 
 
-def assert_as_released(results, original):
+def assert_as_released(results, original, is_recomputed=False):
     for name, file in TABLES.items():
         old = pd.read_csv(f"{original}/{file}.csv", dtype={"note": object}).fillna({"note": ""})
         new = getattr(results, name)[old.columns].replace([-math.inf, math.inf], math.nan)
+        limits = list(old.filter(like="worst_case"))
+        if limits and is_recomputed and name in ("pairs", "gains"):  # These were too narrow.
+            assert not ((new[limits] - old[limits]) * [1, -1] > 1e-9).any(axis=None)
+            old, new = old.drop(columns=limits), new.drop(columns=limits)
         pd.testing.assert_frame_equal(old, new, check_dtype=False, rtol=1e-9, atol=1e-12)
 
 
@@ -46,8 +50,8 @@ def test_a_folder_opens_whole_from_its_tables_and_from_its_store(name):
     copy = shutil.copytree(folder, "copy")
     for path in Path(copy).glob("*.csv"):
         path.unlink()
-    assert_as_released(redraw(copy), folder)
-    assert_as_released(load_results(copy), folder)
+    assert_as_released(redraw(copy), folder, is_recomputed=True)
+    assert_as_released(load_results(copy), folder, is_recomputed=True)
     assert load_results(copy).manifest.status == ("failed" if name == "failed" else "complete")
 
 

@@ -14,13 +14,15 @@ _overrides = click.option(
     "overrides",
     multiple=True,
     metavar="KEY=VALUE",
-    help="Override a key, such as stop.frames=20 or scheme.BTDM.rank=3. May be repeated.",
+    help="Change a key of the scenario, such as stop.frames=20. May be repeated.",
 )
 
 
-_workers = click.option("--workers", type=int, metavar="N", help="[default: one for each core]")
+_workers = click.option(
+    "--workers", type=int, metavar="N", help="Worker processes. [default: one for each core]"
+)
 _scheduler = click.option(
-    "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler instead."
+    "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster that has this scheduler."
 )
 
 
@@ -29,21 +31,36 @@ _scheduler = click.option(
 def main() -> None:
     """Compare unsourced random access schemes at matched rate and power.
 
-    Exit status: 0 all well; 1 a point or a check failed, or a regression was found; 2 bad input;
-    130 interrupted.
+    To begin, try: urabench run quick-start
+
+    The exit status is 0 if all is well; 1 if a point or a check failed, or a regression was found;
+    2 for wrong input; and 130 after an interruption.
     """
 
 
 @main.command()
 @click.argument("scenario")
-@click.option("--out", type=_PATH, metavar="DIR", help="[default: reports/<scenario name>]")
+@click.option(
+    "--out",
+    type=_PATH,
+    metavar="DIR",
+    help="The results folder. [default: reports/<scenario name>]",
+)
 @_workers
 @_scheduler
 @_overrides
-@click.option("--dry-run", is_flag=True, help="Only show the work to do, and estimate its time.")
-@click.option("--fresh", is_flag=True, help="Use no stored or shipped frame.")
 @click.option(
-    "--scheme", "schemes", multiple=True, metavar="PLUGIN", help="Add a scheme. May be repeated."
+    "--dry-run", is_flag=True, help="Show the work to do and estimate its time. Write nothing."
+)
+@click.option(
+    "--fresh", is_flag=True, help="Simulate every frame again, even if it is stored or shipped."
+)
+@click.option(
+    "--scheme",
+    "schemes",
+    multiple=True,
+    metavar="PLUGIN",
+    help="Add a scheme, such as mine.py:build. May be repeated.",
 )
 def run(
     scenario: str,
@@ -82,8 +99,15 @@ def run(
 
 @main.command()
 @click.argument("scenario")
-@click.option("--out", type=_PATH, metavar="FILE", help="[default: <scenario name>-tuned.toml]")
-@click.option("--seed", type=int, help="Of the races. [default: the scenario's + 1000]")
+@click.option(
+    "--out",
+    type=_PATH,
+    metavar="FILE",
+    help="The scenario to write. [default: <scenario name>-tuned.toml]",
+)
+@click.option(
+    "--seed", type=int, metavar="N", help="The seed to tune on. [default: the scenario's + 1000]"
+)
 @_workers
 @_scheduler
 @_overrides
@@ -95,7 +119,7 @@ def tune(
     scheduler: str | None,
     overrides: tuple[str, ...],
 ) -> None:
-    """Race the swept options, and write a scenario with the winners."""
+    """Find the best swept options, and write a scenario that uses them."""
     from uraBench.cli.summaries import show_tuning
     from uraBench.running.tuning import tune
 
@@ -105,12 +129,18 @@ def tune(
 
 @main.command()
 @click.argument("folders", metavar="DIR...", type=_PATH, nargs=-1, required=True)
-@click.option("--out", type=_PATH, metavar="DIR", help="For one report of several folders.")
 @click.option(
-    "--set", "overrides", multiple=True, metavar="report.KEY=VALUE", help="Restyle the figures."
+    "--out", type=_PATH, metavar="DIR", help="The folder for a joint report of several runs."
+)
+@click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    metavar="report.KEY=VALUE",
+    help="Change the figures' style. May be repeated.",
 )
 def report(folders: tuple[Path, ...], out: Path | None, overrides: tuple[str, ...]) -> None:
-    """Draw a run's report again, or one of several runs, without simulating."""
+    """Write a report again, or join several runs, without simulating."""
     from uraBench.cli.summaries import show_results
     from uraBench.report.publish import redraw
 
@@ -123,12 +153,16 @@ def report(folders: tuple[Path, ...], out: Path | None, overrides: tuple[str, ..
 @click.argument("baseline", metavar="BASELINE_DIR", type=_PATH)
 @click.argument("new", metavar="NEW_DIR", type=_PATH)
 @click.option(
-    "--level", default=0.01, show_default=True, help="The chance of any false regression at all."
+    "--level",
+    default=0.01,
+    metavar="P",
+    help="The probability of reporting a regression if there is none. [default: 0.01]",
 )
 def compare(baseline: Path, new: Path, level: float) -> None:
-    """Test a run for regressions against a baseline.
+    """Test whether a run is worse than a baseline.
 
-    Prints Markdown. Exits 1 on a significant regression or a missing point.
+    Prints Markdown. The exit status is 1 if an error rate is significantly higher, or if a point
+    is missing.
     """
     from uraBench.report.regressions import comparison_markdown
     from uraBench.results.comparison import compare
@@ -141,7 +175,7 @@ def compare(baseline: Path, new: Path, level: float) -> None:
 @main.command("list")
 @click.argument("plugin", required=False)
 def list_plugins(plugin: str | None) -> None:
-    """List the plugins, or the options of one."""
+    """List the installed plugins, or the options of PLUGIN."""
     from uraBench.cli import listing
 
     if plugin is None:
@@ -166,10 +200,10 @@ def check(scenario: str, overrides: tuple[str, ...]) -> None:
     "--language",
     type=click.Choice(["python", "matlab"], case_sensitive=False),
     default="python",
-    help="matlab also runs in Octave. [default: python]",
+    help="A matlab plugin also runs in Octave. [default: python]",
 )
 def new(name: str, language: str) -> None:
-    """Make a plugin to start from."""
+    """Make a folder NAME with a working scheme to start from."""
     from uraBench.scaffold import create_package, scheme_file
 
     folder = create_package(name, Path(), language)
@@ -186,9 +220,16 @@ def new(name: str, language: str) -> None:
 
 @main.command()
 @click.argument("name", required=False)
-@click.option("--to", "folder", type=_PATH, default=".", metavar="DIR", help="Where to copy it.")
+@click.option(
+    "--to",
+    "folder",
+    type=_PATH,
+    default=".",
+    metavar="DIR",
+    help="Where to put the copy. [default: the current folder]",
+)
 def scenarios(name: str | None, folder: Path) -> None:
-    """List the shipped scenarios, or copy one."""
+    """List the shipped scenarios, or copy the scenario NAME."""
     from uraBench.cli.listing import show_scenarios
     from uraBench.scenario.shipped import copy_scenario
     from uraBench.store.folder import writing
@@ -203,13 +244,26 @@ def scenarios(name: str | None, folder: Path) -> None:
 
 @main.command()
 @click.argument("source", metavar="DIR_OR_SCENARIO", type=_PATH)
-@click.option("--scheme", required=True, metavar="NAME")
-@click.option("--users", type=float, required=True, metavar="K")
-@click.option("--ebn0", type=float, required=True, metavar="DB")
-@click.option("--frame", type=click.IntRange(0), default=0, metavar="INDEX", help="[default: 0]")
+@click.option("--scheme", required=True, metavar="NAME", help="The scheme's name in the scenario.")
+@click.option("--users", type=float, required=True, metavar="K", help="The number of active users.")
+@click.option("--ebn0", type=float, required=True, metavar="DB", help="Eb/N0 in dB.")
+@click.option(
+    "--frame", type=click.IntRange(0), default=0, metavar="INDEX", help="Which frame. [default: 0]"
+)
 @click.option("--at", multiple=True, metavar="KEY=VALUE", help="The value of another swept key.")
-@click.option("--after", type=click.IntRange(0), default=0, metavar="N", help="Run N frames first.")
-@click.option("--save", type=_PATH, metavar="FILE", help="Write the frame as .npz or .mat.")
+@click.option(
+    "--after",
+    type=click.IntRange(0),
+    default=0,
+    metavar="N",
+    help="Run N other frames first, to show a fault that needs them.",
+)
+@click.option(
+    "--save",
+    type=_PATH,
+    metavar="FILE",
+    help="Write messages, signals, gains and samples to a .npz or .mat file.",
+)
 @click.option("--pdb", "debug", is_flag=True, help="Open the debugger where the frame fails.")
 def replay(
     source: Path,
@@ -252,8 +306,13 @@ def replay(
 
 @main.command()
 @click.argument("folder", metavar="DIR", type=_PATH)
-@click.option("--scheme", required=True, metavar="NAME")
-@click.option("--users", type=float, metavar="K", help="[default: each K of the run]")
+@click.option("--scheme", required=True, metavar="NAME", help="The scheme's name in the scenario.")
+@click.option(
+    "--users",
+    type=float,
+    metavar="K",
+    help="Only this number of users. [default: each K of the run]",
+)
 def diagnose(folder: Path, scheme: str, users: float | None) -> None:
     """Find out why a scheme misses messages.
 

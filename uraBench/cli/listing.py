@@ -51,7 +51,7 @@ def show_options(reference: str) -> None:
     for title, signature in signatures.items():
         click.echo(f"{title}: {signature.summary}".removesuffix(": "))
         for option in signature.options.values():
-            click.echo(f"\n  {option.name} ({_values(option.annotation)}; {_default(option)})")
+            click.echo(f"\n  {option.name} ({values_of(option.annotation)}; {default_of(option)})")
             if option.meaning:
                 indent = " " * 6
                 click.echo(click.wrap_text(option.meaning, 88, indent, indent))
@@ -75,9 +75,9 @@ def _summary(factory: Factory) -> str:
     return (inspect.getdoc(getattr(factory, "func", factory)) or "").partition("\n")[0]
 
 
-def _values(annotation: Any) -> str:
+def values_of(annotation: Any) -> str:
     if get_origin(annotation) is Annotated:
-        return _values(get_args(annotation)[0])
+        return values_of(get_args(annotation)[0])
     if get_origin(annotation) is Literal:
         return " or ".join(json.dumps(as_json(value)) for value in get_args(annotation))
     text = annotation.__name__ if isinstance(annotation, type) else str(annotation)
@@ -85,7 +85,7 @@ def _values(annotation: Any) -> str:
     return text.replace("typing.", "").removesuffix(" | None")
 
 
-def _default(option: Option) -> str:
+def default_of(option: Option) -> str:
     if option.default is REQUIRED:
         return "required"
     return (

@@ -187,7 +187,7 @@ class CacheLookup:
         if not self._candidates:
             message = "“%s” no longer gives the frames that are stored for it: %s. %s"
             log.warning(
-                message, self.name, change, "They are set aside, and it is simulated afresh."
+                message, self.name, change, "Those frames are not used, and it is simulated afresh."
             )
         self.point_errors.clear()
         return self.next_task()

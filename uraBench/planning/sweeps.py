@@ -16,7 +16,7 @@ def channel_cases(tables: list[Any], code: LoadedCode) -> dict[Value, dict[str, 
         name = options.pop("name", None)
         try:
             if not (isinstance(name, str) and name.isprintable()) or name in ("", *cases):
-                raise InputError("name: should be text on one line, and its own")
+                raise InputError("name: should be unique text on one line")
             require_single_values(code, options)
         except InputError as error:
             raise InputError(*(f"case[{number}].{problem}" for problem in error.problems)) from None

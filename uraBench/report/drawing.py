@@ -15,8 +15,9 @@ import seaborn as sns
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import Bbox, offset_copy
 
 from uraBench.condition import EBN0, USERS
 from uraBench.estimates.answer import Status
@@ -28,7 +29,7 @@ COLUMN_INCHES = 3.5
 _PLOT_INCHES = 2.7
 _LEGEND_LINE_INCHES = 0.102
 # The width of the figure in a legend's characters, and what a line sample takes of that.
-_LEGEND_CHARACTERS = 86
+_LEGEND_CHARACTERS = 84
 _HANDLE_CHARACTERS = 8
 _EBN0 = "$E_b/N_0$"
 
@@ -97,13 +98,15 @@ def report_style() -> Iterator[None]:
 
 def draw(chart: Chart) -> Drawing:
     with report_style():
-        figure, files = Figure(layout="constrained"), {}
+        figure, files = Figure(), {}
         lines = draw_on(axes := figure.subplots(), chart, owns_figure=True)
+        # Laid out once, and rounded: the solver's last digits vary, and would change the files.
+        ConstrainedLayoutEngine().execute(figure)
+        axes.set_position(Bbox(axes.get_position().get_points().round(4)))
         for suffix, settings in _FORMATS.items():
             content = io.BytesIO()
             figure.savefig(content, format=suffix, **settings)
             files[suffix] = content.getvalue()
-            figure.set_layout_engine("none")  # Laid out once, for speed.
         return Drawing(files, list(_spots(axes, chart, lines)))
 
 
@@ -124,9 +127,12 @@ def draw_on(axes: Axes, chart: Chart, owns_figure: bool = False) -> list[Line2D]
 
 
 def _add_legend(axes: Axes, chart: Chart, handles: list[Line2D], owns_figure: bool) -> None:
-    width = _LEGEND_CHARACTERS - _HANDLE_CHARACTERS
-    labels = [textwrap.fill(str(handle.get_label()), width) for handle in handles]
-    columns = _legend_columns(labels) if chart.legend == "below" else [labels]
+    names = [str(handle.get_label()) for handle in handles]
+    layouts = [
+        _legend_columns(names, count) for count in range(1, 5 if chart.legend == "below" else 2)
+    ]
+    columns = min(layouts, key=_rows)
+    labels = [label for column in columns for label in column]
     look: dict[str, Any] = {"ncols": len(columns), "handletextpad": 0.5, "labelspacing": 0.25}
     look |= {
         "handlelength": 1 if chart.x == TIME or chart.categories else 2.6,
@@ -134,16 +140,15 @@ def _add_legend(axes: Axes, chart: Chart, handles: list[Line2D], owns_figure: bo
     }
     if chart.legend == "below":
         # The offset is in points, to clear the axis's label whatever the size of the axes.
-        below = offset_copy(axes.transAxes, axes.figure, y=-24, units="points")  # type: ignore[arg-type]
+        below = offset_copy(axes.transAxes, axes.figure, y=-27, units="points")  # type: ignore[arg-type]
         look |= {"loc": "upper center", "bbox_to_anchor": (0.45, 0), "bbox_transform": below}
         look |= {"frameon": False, "borderpad": 0}
     else:
         look |= {"loc": chart.legend, "edgecolor": "none", "framealpha": 0.85}
     for text in axes.legend(handles, labels, **look).get_texts():
         text.set_parse_math(False)
-    rows = max(sum(label.count("\n") + 1 for label in column) for column in columns)
     if owns_figure:
-        height = _PLOT_INCHES + rows * _LEGEND_LINE_INCHES * (chart.legend == "below")
+        height = _PLOT_INCHES + _rows(columns) * _LEGEND_LINE_INCHES * (chart.legend == "below")
         axes.figure.set_size_inches(COLUMN_INCHES, height)  # type: ignore[union-attr]
 
 
@@ -200,13 +205,18 @@ def _shift(curve: Curve, chart: Chart) -> float:
     return 0.7 * (styles.index(curve.style) + 0.5) / len(styles) - 0.35 if is_shifted else 0.0
 
 
-def _legend_columns(labels: list[str]) -> list[list[str]]:
-    """As many as fit side by side."""
-    for count in range(min(len(labels), 4), 1, -1):
-        columns = [list(column) for column in np.array_split(np.array(labels, object), count)]
-        if sum(max(map(len, c)) + _HANDLE_CHARACTERS for c in columns) <= _LEGEND_CHARACTERS:
-            return columns
-    return [labels]
+def _legend_columns(names: list[str], count: int) -> list[list[str]]:
+    """Names are wrapped only if the columns would not fit side by side."""
+    columns = [list(c) for c in np.array_split(np.array(names, object), min(count, len(names)))]
+    room = _LEGEND_CHARACTERS - len(columns) * _HANDLE_CHARACTERS
+    width = room
+    while sum(min(max(map(len, column)), width) for column in columns) > room:
+        width -= 1
+    return [[textwrap.fill(name, width) for name in column] for column in columns]
+
+
+def _rows(columns: list[list[str]]) -> int:
+    return max(sum(label.count("\n") + 1 for label in column) for column in columns)
 
 
 def _look(curve: Curve) -> dict[str, Any]:

@@ -169,10 +169,10 @@ def ranking_section(results: Tables) -> Iterator[Block]:
     manifest = results.manifest
     yield Heading("Ranking")
     yield Paragraph(
-        f"By differences in {MEASURES[manifest.scenario.measure]}, paired on the frames that two "
-        "schemes have in common, best first. < marks a difference whose 95% interval excludes "
-        "zero; ≈ marks two schemes that cannot be told apart. Each comparison is made by itself, "
-        "so about one tie in twenty shows as a difference."
+        f"The schemes in order of {MEASURES[manifest.scenario.measure]}, best first. Each two are "
+        "compared on the frames that they have in common. The sign < means that the 95% interval "
+        "of their difference excludes zero, and ≈ that they cannot be told apart. Of two equal "
+        "schemes, one looks better by chance about once in twenty comparisons."
     )
     errors = {
         (row.condition, row.scheme): row.estimate.value
@@ -208,7 +208,7 @@ def time_section(results: Tables, charts: Sequence[Chart]) -> Iterator[Block]:
     yield Heading("Decoding time")
     text = f"Times are means for one frame on one core, measured on {word_list(machines)}."
     if charts:
-        text += " Each mark shows what a scheme requires, and its time there."
+        text += " Each mark shows what a scheme requires, and its decoding time at that point."
     if len(machines) > 1:
         text += " Times from different machines cannot be compared, and are never averaged."
     yield Paragraph(text)

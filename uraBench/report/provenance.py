@@ -67,7 +67,7 @@ def sources_section(manifest: Manifest) -> Iterator[Block]:
     papers = papers_behind(manifest)
     if papers:
         yield Heading("Papers")
-        yield Paragraph("references.bib has those of the curves that are drawn, for BibTeX.")
+        yield Paragraph("references.bib has a BibTeX entry for each paper whose curve is drawn.")
         yield Table(
             ["Paper", "Cited for"],
             [[paper, word_list(map(quoted, names))] for paper, names in papers.items()],

@@ -33,7 +33,7 @@ _WORDS = {
     "antennas": ("needs", "fewer"),
 }
 _WARNINGS: dict[str, str] = {
-    CheckName.CHANNEL_POWER: "The channel is off: {advice}. Every Eb/N0 here is off with it.",
+    CheckName.CHANNEL_POWER: "The channel's power is wrong: {advice}. So every Eb/N0 here is wrong too.",
     CheckName.CHANNEL_DRAWS: "The channel does not draw as it should: {advice}.",
     CheckName.UNSOURCED: "{scheme} may not be unsourced: {advice}.",
 }
@@ -77,7 +77,9 @@ def alerts(results: Tables) -> list[str]:
             "unfinished. Run it again to resume."
         )
     if results.failures:
-        notes.append(f"{count(len(results.failures), 'point')} failed, and count in no estimate.")
+        notes.append(
+            f"{count(len(results.failures), 'point')} failed. Failed points have no estimate."
+        )
     for (scheme, status), (first, *others) in _noted(results).items():
         where, note = condition_text(first.condition), first.cells["note"]
         if status == Status.NOT_SERVED:

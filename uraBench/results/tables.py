@@ -137,7 +137,9 @@ def read_tables(folder: str | PathLike[str], only_points: bool = False) -> Table
     try:
         return Tables(folder, manifest, **tables, frames=frames_of(rows))
     except (ValueError, OverflowError):
-        raise InputError(f"{path} is damaged; `urabench run` writes it anew once moved") from None
+        raise InputError(
+            f"{path} is damaged; move it away, and `urabench run` will write it again"
+        ) from None
 
 
 def has_all_files(folder: Path) -> bool:

@@ -47,7 +47,9 @@ def diagnose(folder: Path, scheme: str, users: float | None = None) -> tuple[Pat
         where, link = condition_text(row.condition), plan.link(row.condition)
         stored = zip(*vars(tables.frames[row.point][plan.scenario.seed]).values(), strict=True)
         if differing := sum(now.counts != then for now, then in zip(frames, stored, strict=False)):
-            warning = f"At {where}, {count(differing, 'frame')} came out otherwise than stored."
+            warning = (
+                f"At {where}, {count(differing, 'frame')} gave other counts than those stored."
+            )
             blocks.append(
                 Paragraph(f"{warning} This page is about the plugin as it is now.", "alert")
             )

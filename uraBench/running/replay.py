@@ -118,7 +118,9 @@ def _is_spelt(value: Value, text: str) -> bool:
 def plan_of_results(folder: Path) -> Plan:
     manifest = read_manifest(folder)
     if manifest.parts:
-        raise InputError(f"{folder} is made of several folders; replay from the one with the frame")
+        raise InputError(
+            f"{folder} joins several runs; give the folder of the run that has the frame"
+        )
     if manifest.has_objects:
         raise InputError(
             f"{folder} was run from Python, with objects as plugins or options; simulate the frame "

@@ -158,5 +158,5 @@ def _respect_other_scenario(
     else:
         raise InputError(
             f"{folder} holds the report of another scenario, {shown}; choose a folder with --out, "
-            "or name this one there to replace that report"
+            f"or give --out {folder} to replace that report"
         )
