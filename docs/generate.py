@@ -1,7 +1,7 @@
 """Fills the generated parts of the docs: `python docs/generate.py`. A test fails if one is stale.
 
-A part lies between `<!-- generated: NAME ARGUMENTS -->` and `<!-- end -->`, where NAME is a function
-of this file.
+A part lies between `<!-- generated: NAME ARGUMENTS -->` and `<!-- end -->`, where NAME is a
+function of this file.
 """
 
 import inspect

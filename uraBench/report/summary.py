@@ -33,7 +33,7 @@ _WORDS = {
     "antennas": ("needs", "fewer"),
 }
 _WARNINGS: dict[str, str] = {
-    CheckName.CHANNEL_POWER: "The channel's power is wrong: {advice}. So every Eb/N0 here is wrong too.",
+    CheckName.CHANNEL_POWER: "The channel's power is wrong, and so is every Eb/N0: {advice}.",
     CheckName.CHANNEL_DRAWS: "The channel does not draw as it should: {advice}.",
     CheckName.UNSOURCED: "{scheme} may not be unsourced: {advice}.",
 }
