@@ -86,9 +86,7 @@ def gain(worse: Crossing, better: Crossing, axis: Axis, paired: bool) -> Interva
     if math.isinf(more.high - more.low + less.high - less.low):
         return more - less
     frames = min(len(worse.influence), len(better.influence))
-    measured = float(worse.influence[:frames] @ better.influence[:frames])
-    # Too high a correlation would be too sharp, and few frames measure it poorly.
-    correlation = max(1 - (1 - min(measured, 1)) * (1 + 3 / frames), -1)
+    correlation = min(float(worse.influence[:frames] @ better.influence[:frames]), 1)
 
     def margins(found: Interval) -> np.ndarray:
         """Below and above. Their skew cancels as far as the two estimates move together."""

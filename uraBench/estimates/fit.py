@@ -20,7 +20,7 @@ _Z = 1.96
 
 # With u = slope·x, the bend is c·u² and an integrated Wiener process of covariance σ²·|u − u′|³.
 _CURVATURE_SD = 0.08
-_WIGGLE_VARIANCE = 0.001
+_WIENER_VARIANCE = 0.001
 
 # The bend is scaled up by one of these variances if the points speak against a gentle one.
 _ROUGHNESS = np.array([1.0, 4.0, 16.0, 64.0, 256.0])
@@ -28,7 +28,7 @@ _ROUGHNESS = np.array([1.0, 4.0, 16.0, 64.0, 256.0])
 # Where collapses give way to a floor, the curve bends as one that is this much steeper.
 _KINK = 1.6
 
-# The curve is evaluated at so many places from each point to the next.
+# The curve is evaluated at so many positions from each point to the next.
 _STEPS = 16
 
 
@@ -40,7 +40,7 @@ class Fit(NamedTuple):
 
 
 def fit_crossing(
-    places: np.ndarray,
+    xs: np.ndarray,
     intervals: Sequence[Interval],
     rates: Sequence[np.ndarray],
     target: float,
@@ -51,7 +51,7 @@ def fit_crossing(
     """None if the fitted curve does not fall through the target.
 
     Args:
-        places: Ascending, [P]. Each point's rate is strictly between 0 and 1.
+        xs: Ascending, [P]. Each point's rate is strictly between 0 and 1.
         rates: For each point, those of its frames.
         bracket: The crossing is expected between this point and the next.
         steepness: A slope that y is known to reach nearby. A steep curve can bend sharply.
@@ -61,8 +61,8 @@ def fit_crossing(
     below, above = y - low, high - y
     errors = (below + above) / (2 * _Z)
     frames = np.array([len(values) for values in rates])
-    slope = max(_slope(places, y, errors), steepness) * (_KINK if _has_floor(rates) else 1)
-    u = slope * (places - places[bracket : bracket + 2].mean())
+    slope = max(_slope(xs, y), steepness) * (_KINK if _has_floor(rates) else 1)
+    u = slope * (xs - xs[bracket : bracket + 2].mean())
 
     # The weights assume a correlation, as they would exploit the noise in a measured one.
     overlap = np.sqrt(np.minimum.outer(frames, frames) / np.maximum.outer(frames, frames))
@@ -72,14 +72,15 @@ def fit_crossing(
     grid = np.interp(steps, np.arange(len(u)), u)
     # A point that is high by chance looks more precise, which would bias the curve upward.
     pilot = _krige(u, y, assumed * np.outer(errors, errors), u)[0] @ y
-    fair = errors * np.exp(np.clip(y - pilot, -2, 2) / 4)
-    weights, unknown = _krige(u, y, assumed * np.outer(fair, fair), grid)  # [G, P], [G]
+    adjusted = errors * np.exp(np.clip(y - pilot, -2, 2) / 4)
+    weights, unknown = _krige(u, y, assumed * np.outer(adjusted, adjusted), grid)  # [G, P], [G]
 
     scores = _scores(rates) if paired else np.zeros((len(u), 0))
-    correlation = _correlation(scores, frames, overlap) if paired else np.eye(len(u))
+    correlation = scores @ scores.T
+    np.fill_diagonal(correlation, 1)
 
     def variance(margins: np.ndarray) -> np.ndarray:
-        """MOVER for a linear combination, given each point's margin at each place, [G, P]."""
+        """MOVER for a linear combination, given each point's margin at each position, [G, P]."""
         terms = weights * margins / _Z
         return np.maximum(((terms @ correlation) * terms).sum(axis=1), 0) + unknown
 
@@ -92,25 +93,21 @@ def fit_crossing(
     at = int(falls[np.abs(falls - (bracket + 0.5) * _STEPS).argmin()])
     misses, meets = np.flatnonzero(lower[: at + 1] > 0), at + np.flatnonzero(upper[at:] <= 0)
 
-    x = np.interp(steps, np.arange(len(u)), places)
+    x = np.interp(steps, np.arange(len(u)), xs)
     interval = Interval(
         _root(x, curve, at),
         _root(x, lower, misses[-1]) if len(misses) else -math.inf,
         _root(x, upper, meets[0] - 1) if len(meets) else math.inf,
     )
-    # No other scheme shares the bend, nor the next error, which few errors make a large one.
-    terms = weights[at] * errors
-    influence = terms @ scores
-    unshared = unknown[at] + (np.abs(terms) @ [_grain(values) for values in rates]) ** 2 / 3
-    return Fit(interval, influence / math.sqrt(influence @ influence + unshared or 1.0))
+    # No other scheme shares the part of the bend that the points leave unknown.
+    influence = (weights[at] * errors) @ scores
+    return Fit(interval, influence / math.sqrt(influence @ influence + unknown[at] or 1.0))
 
 
-def _slope(x: np.ndarray, y: np.ndarray, errors: np.ndarray) -> float:
-    """How fast y falls near 0, roughly."""
-    weights = 1 / (errors**2 + (0.1 * y**2) ** 2 + 0.01)
-    centred = x - weights @ x / weights.sum()
-    slope = abs(weights @ (centred * y)) / (weights @ centred**2)
-    return max(float(slope), 0.1 / (x[-1] - x[0]))
+def _slope(x: np.ndarray, y: np.ndarray) -> float:
+    """The size of the least-squares slope, kept above 0 so that the points stay apart in u."""
+    centred = x - x.mean()
+    return max(float(abs(centred @ y) / (centred @ centred)), 0.1 / (x[-1] - x[0]))
 
 
 def _has_floor(rates: Sequence[np.ndarray]) -> bool:
@@ -122,7 +119,7 @@ def _has_floor(rates: Sequence[np.ndarray]) -> bool:
 def _bend(u: np.ndarray, v: np.ndarray) -> np.ndarray:
     """The generalised covariance of the bend, [len(u), len(v)]."""
     parabola = (_CURVATURE_SD * np.outer(u, v)) ** 2
-    return parabola + _WIGGLE_VARIANCE * np.abs(u[:, None] - v) ** 3
+    return parabola + _WIENER_VARIANCE * np.abs(u[:, None] - v) ** 3
 
 
 def _krige(
@@ -136,9 +133,9 @@ def _krige(
     systems[:, points + 1, :points] = systems[:, :points, points + 1] = u
     inverses = np.linalg.inv(systems)
 
-    # −2 log of the restricted likelihood, and a price for each step in roughness.
+    # −2 log of the restricted likelihood.
     misfit = inverses[:, :points, :points] @ y @ y + np.linalg.slogdet(systems)[1]
-    best = int((misfit + np.arange(len(_ROUGHNESS))).argmin())
+    best = int(misfit.argmin())
     wanted = np.vstack([_ROUGHNESS[best] * to_grid, np.ones_like(grid), grid])
     weights = (inverses[best, :points] @ wanted).T
     missed = (_CURVATURE_SD * grid**2) ** 2 + ((weights @ bend - 2 * to_grid.T) * weights).sum(1)
@@ -154,20 +151,6 @@ def _scores(rates: Sequence[np.ndarray]) -> np.ndarray:
     return scores / np.where(norms > 1e-9, norms, np.inf)
 
 
-def _grain(values: np.ndarray) -> float:
-    """The largest step between the sorted values, in standard errors of their sum."""
-    scatter = float(values.std()) * math.sqrt(len(values))
-    return float(np.diff(np.sort(values)).max()) / scatter if scatter > 1e-9 else 1.0
-
-
-def _correlation(scores: np.ndarray, frames: np.ndarray, overlap: np.ndarray) -> np.ndarray:
-    """Between the points' means, [P, P]. Few common frames pull it to the most it can be."""
-    trust = 1 - 3 / (np.minimum.outer(frames, frames) + 2)
-    correlation = trust * (scores @ scores.T) + (1 - trust) * overlap
-    np.fill_diagonal(correlation, 1)
-    return correlation
-
-
 def _root(x: np.ndarray, y: np.ndarray, at: int) -> float:
-    """Where y falls through 0, between `at` and the next place."""
+    """Where y falls through 0, between `at` and the next position."""
     return float(x[at] + (x[at + 1] - x[at]) * y[at] / (y[at] - y[at + 1]))

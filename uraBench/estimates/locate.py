@@ -17,7 +17,6 @@ from uraBench.estimates.sample import Measure, Method, Sample
 STEEPEST = 4.0
 
 # The fit takes at most so many points on each side, and only rates below this one.
-_POINTS = 8
 _SATURATED = 0.98
 
 
@@ -25,33 +24,33 @@ def locate(
     curve: Mapping[float, Sample], measure: Measure, target: float, method: Method, paired: bool
 ) -> Crossing:
     """Unless it is found, the interval still holds the limit that the points do set."""
-    by_place = rate_intervals(curve, measure, method)
-    places, errors = list(by_place), list(by_place.values())
+    by_x = rate_intervals(curve, measure, method)
+    xs, errors = list(by_x), list(by_x.values())
     met = [i for i, error in enumerate(errors) if error.high <= target]
     if met:  # What happens at still easier points does not undo that.
-        places, errors = places[: met[-1] + 1], errors[: met[-1] + 1]
+        xs, errors = xs[: met[-1] + 1], errors[: met[-1] + 1]
     missed = [i for i, error in enumerate(errors) if error.low > target]
     earliest = missed[-1] + 1 if met and missed else 0
-    split = _split(errors, [len(curve[x]) for x in places], target, earliest)
+    split = _split(errors, [len(curve[x]) for x in xs], target, earliest)
 
     # These hold for any falling curve.
-    low = max((places[i] for i in missed if i < split), default=-math.inf)
-    high = min((places[i] for i in met if i >= split), default=math.inf)
-    if split == len(places):
+    low = max((xs[i] for i in missed if i < split), default=-math.inf)
+    high = min((xs[i] for i in met if i >= split), default=math.inf)
+    if split == len(xs):
         return Crossing(Status.NOT_REACHED, Interval(math.inf, low, math.inf))
     if split == 0:
         return Crossing(Status.ALREADY_MET, Interval(-math.inf, -math.inf, high))
 
     left = _smooth_run(errors, range(split - 1, -1, -1), target)[::-1]
-    right = _smooth_run(errors, range(split, len(places)), target)
+    right = _smooth_run(errors, range(split, len(xs)), target)
     if method == "sampling" and left and right and _gap(errors, left[-1], right[0]) <= STEEPEST:
         fit = fit_crossing(
-            np.array([places[i] for i in left + right]),
+            np.array([xs[i] for i in left + right]),
             [errors[i] for i in left + right],
-            [curve[places[i]].rates(measure) for i in left + right],
+            [curve[xs[i]].rates(measure) for i in left + right],
             target,
             len(left) - 1,
-            _steepness(places, errors, range(max(left[0] - 1, 0), right[0] + 1)),
+            _steepness(xs, errors, range(max(left[0] - 1, 0), right[0] + 1)),
             paired,
         )
         if fit:
@@ -61,15 +60,13 @@ def locate(
             return Crossing(Status.FOUND, Interval(value, low, high), fit.influence)
 
     above, below = errors[split - 1].value, errors[split].value
-    value = between(places[split - 1], above, places[split], below, target)
+    value = between(xs[split - 1], above, xs[split], below, target)
     return Crossing(Status.FOUND, Interval(value, low, high))
 
 
 def _split(errors: Sequence[Interval], frames: Sequence[int], target: float, earliest: int) -> int:
     """The first point that counts as meeting the target, so that the fewest frames disagree."""
-    rates = np.array([error.value for error in errors])
-    distances = np.abs(np.log(np.maximum(rates, 1e-300) / target))
-    votes = np.where(rates > target, 1, -1) * np.clip(distances, 1e-6, 1) * frames
+    votes = np.where([error.value > target for error in errors], 1, -1) * frames
     return earliest + int(np.concatenate([[0], np.cumsum(votes[earliest:])]).argmax())
 
 
@@ -82,20 +79,18 @@ def _smooth_run(errors: Sequence[Interval], outward: range, target: float) -> li
             if low <= target < high:
                 continue  # Too few frames to say anything.
             break
-        if run and (_gap(errors, run[-1], i) > STEEPEST or len(run) == _POINTS):
-            break
         run.append(i)
         if abs(logit(rate) - logit(target)) > STEEPEST / 2 and not low <= target < high:
             break
     return run
 
 
-def _steepness(places: Sequence[float], errors: Sequence[Interval], span: range) -> float:
+def _steepness(xs: Sequence[float], errors: Sequence[Interval], span: range) -> float:
     """The steepest fall in logit that the points on the hard side surely show.
 
     Where a cliff runs into a floor, the floor's precise points would pass for a gentle slope.
     """
-    x = np.array([places[i] for i in span])
+    x = np.array([xs[i] for i in span])
     y, low, high = logit(np.clip([errors[i] for i in span], 1e-12, _SATURATED)).T
     harder, easier = np.triu_indices(len(x), 1)
     noise = np.hypot((y - low)[harder], (high - y)[easier]) / 2

@@ -11,7 +11,7 @@ from uraBench.estimates.spread import Spread, difference_interval
 _NEIGHBOURS = 3
 
 # A neighbour whose rate is within this factor may just repeat the point's own lucky frames.
-_UNLIKE = 1.5
+_DISTINCT = 1.5
 
 # If all frames of a point are this much worse than all of the next, a cliff lies between them.
 _CLIFF = 0.5
@@ -21,12 +21,12 @@ def rate_intervals(
     curve: Mapping[float, Sample], measure: Measure, method: Method, tail: float = TAIL
 ) -> dict[float, Interval]:
     """For the points of one scheme along one axis. A point without frames is left out."""
-    places = sorted(x for x in curve if len(curve[x]))
+    xs = sorted(x for x in curve if len(curve[x]))
     if method == "worst-case":
         ceiling = CEILINGS[measure]
-        return {x: Moments.of(curve[x].rates(measure)).interval(ceiling, tail=tail) for x in places}
+        return {x: Moments.of(curve[x].rates(measure)).interval(ceiling, tail=tail) for x in xs}
 
-    spreads = [Spread.of(curve[x], measure) for x in places]
+    spreads = [Spread.of(curve[x], measure) for x in xs]
     # A point without errors shows nothing of how frames fail, so it is no one's neighbour.
     erring = [i for i, spread in enumerate(spreads) if spread.moments.total or spread.partial]
     intervals = {}
@@ -36,31 +36,32 @@ def rate_intervals(
             erring[max(before - _NEIGHBOURS, 0) : before][::-1],
             erring[after : after + _NEIGHBOURS],
         )
-        leaps, partials = zip(
+        collapses, partials = zip(
             *(_evidence(spread, [spreads[j] for j in side]) for side in sides), strict=True
         )
-        intervals[places[i]] = spread.interval(max(leaps), max(spread.partial, *partials), tail)
+        intervals[xs[i]] = spread.interval(max(collapses), max(spread.partial, *partials), tail)
     return intervals
 
 
 def _evidence(point: Spread, outward: Sequence[Spread]) -> tuple[float, int]:
     """The largest collapse, and the frames that fail in part, among the neighbours on one side.
 
-    It looks no further once it has seen as many frames as the point has, at rates unlike its own.
+    It looks no further once it has seen as many frames as the point has, at distinct rates.
     """
-    leap, partial, frames, inner = 0.0, 0, 0, point
+    collapse, partial, frames, inner = 0.0, 0, 0, point
     for neighbour in outward:
-        jump = max(neighbour.best - inner.moments.largest, inner.best - neighbour.moments.largest)
-        is_near = point.moments.mean / 2 <= inner.moments.mean <= 2 * point.moments.mean
-        leap = max(leap, 1.0 if jump > _CLIFF and is_near else neighbour.leap)
+        jump = max(
+            neighbour.smallest - inner.moments.largest, inner.smallest - neighbour.moments.largest
+        )
+        collapse = max(collapse, 1.0 if jump > _CLIFF else neighbour.collapse)
         partial = max(partial, neighbour.partial)  # Not their sum: they may be the same frames.
         lower, higher = sorted((point.moments.mean, neighbour.moments.mean))
-        if higher >= _UNLIKE * lower:
+        if higher >= _DISTINCT * lower:
             frames += neighbour.moments.count
         if frames >= point.moments.count:
             break
         inner = neighbour
-    return leap, partial
+    return collapse, partial
 
 
 def rate_difference(
