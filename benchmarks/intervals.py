@@ -12,10 +12,11 @@ import numpy as np
 from benchmarks import pools
 from benchmarks.common import SEED, print_table
 from benchmarks.leaderboard import ENTRIES, on_cluster
-from benchmarks.models import MODELS, TARGET
+from benchmarks.models import KNEE, MODELS, SKEWED, TARGET, follow
 from benchmarks.trials import (
     GOAL,
     gained,
+    offset,
     point,
     raced,
     required_and_gain,
@@ -26,9 +27,10 @@ from benchmarks.trials import (
 )
 from uraBench.estimates.change import rise
 from uraBench.estimates.crossing import Axis
+from uraBench.estimates.rates import rate_intervals
 from uraBench.estimates.sample import Goal, Measure, Method
 from uraBench.sampling.settings import SearchSettings
-from uraBench.sampling.stopping import StoppingRule
+from uraBench.sampling.stopping import StoppingRule, sample_point
 
 SEEDS = range(SEED, SEED + 200)
 SEARCH_SEEDS = SEEDS[:100]
@@ -51,6 +53,59 @@ def points() -> None:
 
     header = ["Model", "20 frames", "with a neighbour", "100 frames", "with a neighbour"]
     print_table("Points near 0.05", [*header, "Adaptive", "with a neighbour"], rows())
+
+
+def errors() -> None:
+    """`stop.errors = 100`, from the default `min_frames` and from a higher one."""
+
+    def rows() -> Rows:
+        for name, model in MODELS.items():
+            row: list[object] = [name]
+            for fewest in (10, 100):
+                rule = StoppingRule(fewest, 1000, None, "sampling", errors=100)
+                sources, truth = [model.source(seed, rule.most) for seed in SEEDS], model.pupe(0)
+                counts = [follow(sample_point(0, rule, "pupe"), s).frames for s in sources]
+                row.append(round(np.median(counts)))
+                for levels in ([0.0], [-0.5, 0.0]):
+                    row.append(summarise((point(s, levels, 0, rule), truth) for s in sources))
+            yield row
+
+    header = ["Frames", "From 10 frames", "with a neighbour"]
+    header += ["Frames", "From 100 frames", "with a neighbour"]
+    print_table("Points that stop at 100 errors", ["Model", *header], rows())
+
+
+def hard() -> None:
+    """Cases that some rule exists for, and those that the intervals cover worst."""
+    floor, fine = MODELS["cliff over a floor"], np.arange(-2, 3.1, 0.25).tolist()
+    close = dict.fromkeys([-0.75, -0.5, -0.25, -0.1, 0.0, 0.25], 20)
+
+    def rows() -> Rows:
+        for label, model, frames in (
+            ("cliff over a floor, 5 frames", floor, {0.0: 5}),
+            ("cliff over a floor, 20 frames, steps of 0.1 to 0.25 dB", floor, close),
+            ("cliff over a floor, 20 frames, 2 dB steps", floor, {-2.0: 20, 0.0: 20, 2.0: 20}),
+            ("skewed, 30 frames", SKEWED, {0.0: 30}),
+            ("skewed, 2 frames beside a point of 30", SKEWED, {0.0: 2, 0.5: 30}),
+            ("skewed, 4 frames beside a point of 30", SKEWED, {0.0: 4, 0.5: 30}),
+        ):
+            curves = ({x: model.source(s, 30)(x, n) for x, n in frames.items()} for s in SEEDS)
+            found = (rate_intervals(curve, "pupe", "sampling")[0] for curve in curves)
+            yield ["Point", label, summarise((interval, model.pupe(0)) for interval in found)]
+        for label, model, count, levels in (
+            ("knee, 100 frames, 1 dB steps", KNEE, 100, fine[::4]),
+            ("knee, 100 frames, 0.5 dB steps", KNEE, 100, fine[::2]),
+            ("shared fading, 30 frames, 0.25 dB steps", MODELS["shared fading"], 30, fine),
+            ("4 users, 30 frames, 0.25 dB steps", MODELS["4 users"], 30, fine),
+        ):
+            runs = {s: model.shifted(offset(s)).source(s, count) for s in SEEDS}
+            needs = (
+                (swept(run, levels, fixed(count)).interval, model.crossing() + offset(s))
+                for s, run in runs.items()
+            )
+            yield ["Required Eb/N0", label, summarise(needs)]
+
+    print_table("Hard cases", ["Interval", "Case", "Result"], rows())
 
 
 def crossings() -> None:
@@ -219,7 +274,7 @@ def races() -> None:
     print_table("Races", header, rows())
 
 
-TABLES = [points, crossings, whole, real, regressions, leaderboard, races]
+TABLES = [points, errors, crossings, whole, hard, real, regressions, leaderboard, races]
 
 if __name__ == "__main__":
     for table in TABLES:

@@ -106,6 +106,10 @@ MODELS = {
     "Poisson, mean 3": Model(waterfall, users=3, poisson=True),
 }
 
+# Harder than the others: frames with a long upper tail, and a sharp turn into a floor near 0.05.
+SKEWED = Model(waterfall, users=100, shared=0.25)
+KNEE = Model(lambda x: 0.03 + 0.97 * waterfall(3 * x), users=100)
+
 
 class Course(NamedTuple):
     """What a procedure returned, the frames that it ended with, and its requests."""

@@ -4,7 +4,7 @@ The curve is y(x) = logit(rate) − logit(target): a straight line, plus a rando
 gives its best linear estimate ŷ(x) = Σ λᵢ(x)·yᵢ, which pools points that lie close together and
 interpolates between those that do not. Its limits combine those of the points, with the
 correlation that their common frames show, and the bend that the points leave unknown. The
-interval holds each x at which these limits hold 0.
+interval is the range of x over which this confidence band contains 0.
 """
 
 import math
@@ -19,13 +19,16 @@ from uraBench.estimates.intervals import Interval
 _Z = 1.96
 
 # With u = slope·x, the bend is c·u² and an integrated Wiener process of covariance σ²·|u − u′|³.
+# Without c, gains are up to 9% wider. Without σ², a cliff over a floor covers 63%.
 _CURVATURE_SD = 0.08
 _WIENER_VARIANCE = 0.001
 
-# The bend is scaled up by one of these variances if the points speak against a gentle one.
+# The covariance of the bend is multiplied by the likeliest of these. With 1 alone, a knee covers
+# 75% instead of 98%.
 _ROUGHNESS = np.array([1.0, 4.0, 16.0, 64.0, 256.0])
 
 # Where collapses give way to a floor, the curve bends as one that is this much steeper.
+# Without that, a cliff over a floor covers 90% instead of 96%.
 _KINK = 1.6
 
 # The curve is evaluated at so many positions from each point to the next.
@@ -61,23 +64,24 @@ def fit_crossing(
     below, above = y - low, high - y
     errors = (below + above) / (2 * _Z)
     frames = np.array([len(values) for values in rates])
-    slope = max(_slope(xs, y), steepness) * (_KINK if _has_floor(rates) else 1)
+    slope = max(_slope(xs, y, errors), steepness) * (_KINK if _has_floor(rates) else 1)
     u = slope * (xs - xs[bracket : bracket + 2].mean())
 
     # The weights assume a correlation, as they would exploit the noise in a measured one.
+    # With none, gains under shared fading are 33% wider.
     overlap = np.sqrt(np.minimum.outer(frames, frames) / np.maximum.outer(frames, frames))
     assumed = 0.8 * paired * overlap * np.exp(-np.abs(u[:, None] - u) / 3)
     np.fill_diagonal(assumed, 1)
     steps = np.arange((len(u) - 1) * _STEPS + 1) / _STEPS
     grid = np.interp(steps, np.arange(len(u)), u)
     # A point that is high by chance looks more precise, which would bias the curve upward.
+    # Without the adjustment, a fine sweep of 4 users covers 84% instead of 89%.
     pilot = _krige(u, y, assumed * np.outer(errors, errors), u)[0] @ y
     adjusted = errors * np.exp(np.clip(y - pilot, -2, 2) / 4)
     weights, unknown = _krige(u, y, assumed * np.outer(adjusted, adjusted), grid)  # [G, P], [G]
 
     scores = _scores(rates) if paired else np.zeros((len(u), 0))
-    correlation = scores @ scores.T
-    np.fill_diagonal(correlation, 1)
+    correlation = _correlation(scores, frames, overlap) if paired else np.eye(len(u))
 
     def variance(margins: np.ndarray) -> np.ndarray:
         """MOVER for a linear combination, given each point's margin at each position, [G, P]."""
@@ -104,10 +108,11 @@ def fit_crossing(
     return Fit(interval, influence / math.sqrt(influence @ influence + unknown[at] or 1.0))
 
 
-def _slope(x: np.ndarray, y: np.ndarray) -> float:
-    """The size of the least-squares slope, kept above 0 so that the points stay apart in u."""
-    centred = x - x.mean()
-    return max(float(abs(centred @ y) / (centred @ centred)), 0.1 / (x[-1] - x[0]))
+def _slope(x: np.ndarray, y: np.ndarray, errors: np.ndarray) -> float:
+    """The size of the weighted least-squares slope, kept above 0 so that u is not constant."""
+    centred = x - np.average(x, weights=errors**-2)
+    weighted = centred / errors**2
+    return max(float(abs(weighted @ y) / (weighted @ centred)), 0.1 / (x[-1] - x[0]))
 
 
 def _has_floor(rates: Sequence[np.ndarray]) -> bool:
@@ -149,6 +154,17 @@ def _scores(rates: Sequence[np.ndarray]) -> np.ndarray:
         row[: len(values)] = values - values.mean()
     norms = np.linalg.norm(scores, axis=1, keepdims=True)
     return scores / np.where(norms > 1e-9, norms, np.inf)
+
+
+def _correlation(scores: np.ndarray, frames: np.ndarray, overlap: np.ndarray) -> np.ndarray:
+    """Between the points' means, [P, P]. Few common frames shrink it to the most it can be.
+
+    Without that, two of the reports' required Eb/N0 lose their upper limit, and one doubles.
+    """
+    shrinkage = 3 / (np.minimum.outer(frames, frames) + 2)
+    correlation = (1 - shrinkage) * (scores @ scores.T) + shrinkage * overlap
+    np.fill_diagonal(correlation, 1)
+    return correlation
 
 
 def _root(x: np.ndarray, y: np.ndarray, at: int) -> float:

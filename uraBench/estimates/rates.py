@@ -7,13 +7,16 @@ from uraBench.estimates.intervals import TAIL, Interval, Moments, paired_interva
 from uraBench.estimates.sample import CEILINGS, Measure, Method, Sample
 from uraBench.estimates.spread import Spread, difference_interval
 
-# On each side of a point, at most so many points are asked for evidence of collapses.
+# On each side of a point, at most so many neighbours are asked for evidence. With 1, a cliff over
+# a floor in steps of 0.1 to 0.25 dB covers 75%. With no limit, points of the reports widen 41-fold.
 _NEIGHBOURS = 3
 
 # A neighbour whose rate is within this factor may just repeat the point's own lucky frames.
+# If its frames count all the same, that cliff over a floor covers 75% too.
 _DISTINCT = 1.5
 
 # If all frames of a point are this much worse than all of the next, a cliff lies between them.
+# Without that, a cliff over a floor in steps of 2 dB covers 55%.
 _CLIFF = 0.5
 
 
@@ -28,6 +31,7 @@ def rate_intervals(
 
     spreads = [Spread.of(curve[x], measure) for x in xs]
     # A point without errors shows nothing of how frames fail, so it is no one's neighbour.
+    # If it were, 2% of the reports' points would be over 18 times as wide.
     erring = [i for i, spread in enumerate(spreads) if spread.moments.total or spread.partial]
     intervals = {}
     for i, spread in enumerate(spreads):
@@ -47,14 +51,18 @@ def _evidence(point: Spread, outward: Sequence[Spread]) -> tuple[float, int]:
     """The largest collapse, and the frames that fail in part, among the neighbours on one side.
 
     It looks no further once it has seen as many frames as the point has, at distinct rates.
+    Without that, 2% of the reports' points are about 3 times as wide, or more.
     """
     collapse, partial, frames, inner = 0.0, 0, 0, point
     for neighbour in outward:
         jump = max(
             neighbour.smallest - inner.moments.largest, inner.smallest - neighbour.moments.largest
         )
-        collapse = max(collapse, 1.0 if jump > _CLIFF else neighbour.collapse)
-        partial = max(partial, neighbour.partial)  # Not their sum: they may be the same frames.
+        # A cliff counts if its foot has about this rate. Any cliff would widen points 6-fold.
+        is_near = point.moments.mean / 2 <= inner.moments.mean <= 2 * point.moments.mean
+        collapse = max(collapse, 1.0 if jump > _CLIFF and is_near else neighbour.collapse)
+        # Not their sum: they may be the same frames. Without it, few errors are 3.6 times as wide.
+        partial = max(partial, neighbour.partial)
         lower, higher = sorted((point.moments.mean, neighbour.moments.mean))
         if higher >= _DISTINCT * lower:
             frames += neighbour.moments.count

@@ -1,7 +1,10 @@
 """Sampling limits for a mean over frames, and for a mean of paired differences.
 
 As in Gaffke's limit, one unseen frame joins those seen. It lies not at the end of the range, but
-as far out as the frames give reason to expect.
+as far out as the frames give reason to expect. docs/statistics.md has the equations.
+
+The figures in the comments of this package are coverages of 95% intervals with one rule taken
+out, on the models of benchmarks/models.py and seeds from 1000 up.
 """
 
 import math
@@ -14,10 +17,12 @@ from scipy.special import betaincinv, stdtrit
 from uraBench.estimates.intervals import TAIL, Interval, Moments
 from uraBench.estimates.sample import CEILINGS, Measure, Sample
 
-# Each frame that fails only in part leaves this share of the doubt that frames may fail whole.
+# With e frames that fail in part, the unseen frame moves 0.7^(e − 1) of the way to the end of its
+# range. Without that, 5 frames of a cliff over a floor cover 20%, and 20 of shared fading 84%.
 _SHRINKAGE = 0.7
 
-# Frames that lie further apart than this, and than chance explains, show a collapse.
+# Frames whose range is this much wider than chance explains show a collapse. Without that,
+# 20 frames of a cliff over a floor cover 54% beside a harder point, instead of 99%.
 _COLLAPSE = 0.25
 
 
@@ -53,12 +58,15 @@ class Spread:
             one_error = max(one_error, share)
 
         extent = float(rates[-1] - rates[0])
+        # The range of m normal values is about 2σ·√(2 ln m).
         by_chance = 2 * math.sqrt(2 * math.log(frames) * binomial)
         erring = (sample.missed > 0) | (sample.false_alarms > 0)
         down, up = tail_scale(moments.mean - rates), tail_scale(rates - moments.mean)
+        # Few frames can agree by chance. Without the binomial floor, 2 skewed frames cover 92%.
         variance = max(moments.deviation**2, binomial)
         if down and binomial:
             # Skewed frames whose users fail together have a tail that a sample understates.
+            # Without this, 30 skewed frames cover 94% instead of 97%.
             up *= math.sqrt(max(min(up / down, variance / binomial), 1))
         return cls(
             moments,
@@ -66,7 +74,7 @@ class Spread:
             variance=variance,
             smallest=float(rates[0]),
             down=down,
-            up=max(up, one_error),
+            up=max(up, one_error),  # Or else a point without errors can have a width of 0.
             collapse=extent if extent - by_chance > _COLLAPSE else 0.0,
             partial=int(np.count_nonzero(erring & (sample.missed < sample.sent))),
         )
@@ -79,11 +87,12 @@ class Spread:
             return worst_case
         lowest, highest = mean - max(self.down, collapse), mean + max(self.up, collapse)
         # With whole frames lost, false alarms rise no further than they were seen to.
+        # With the ceiling of 2 instead, a tenth of the reports' required Eb/N0 are over 30% wider.
         worst = max(1.0, self.moments.largest)
         lowest = max(lowest, 0) * (1 - shrinkage(partial))
         highest = min(highest, worst) + shrinkage(partial) * max(worst - highest, 0)
 
-        # Without Student's limits, 2 frames beside a point of 30 cover @student.
+        # Without Student's limits, 2 skewed frames beside a point of 30 cover 60%.
         margin = -float(stdtrit(frames - 1, tail)) * math.sqrt(self.variance / frames)
         low = min(self._quantile(tail, lowest), mean - margin)
         high = max(self._quantile(1 - tail, highest), mean + margin)
@@ -106,7 +115,8 @@ def difference_interval(differences: np.ndarray, ceiling: float, tail: float = T
     """The mean of frame-by-frame differences, [m], each within ± `ceiling`.
 
     Where few frames differ, the unseen one is the largest difference with either sign, so that
-    this comes close to a sign test.
+    this comes close to a sign test. Without that, 2 frames cover 86%. With the largest
+    difference throughout, 100 frames are up to 15% wider.
     """
     moments = Moments.of(differences)
     frames, mean = moments.count, moments.mean
