@@ -59,15 +59,21 @@ def options() -> str:
     return "\n".join(sections)
 
 
-def required(report: str, across: str = "active_users", query: str = "") -> str:
-    """Each value with the longer arm of its interval, and below them the published curves."""
+def required(report: str, across: str = "active_users", query: str = "", *published: str) -> str:
+    """Each value with the longer arm of its interval, and then the `published` curves."""
     results = load_results(ROOT / "reports" / report)
     table = results.required.query(query) if query else results.required
     table = table.assign(
         scheme=table.scheme.map(results.manifest.label),
         cell=[_estimate(*row) for row in table.filter(regex="^ebn0_db(_low|_high)?$").to_numpy()],
     )
-    return _pivot(table, across)
+    theirs = [
+        {"scheme": f"{p.scheme}, its paper", across: p.active_users, "cell": _signed(p.ebn0_db)}
+        for name in published
+        for p in results.manifest.published
+        if p.scheme == name and p.active_users in set(table[across])
+    ]
+    return _pivot(pd.DataFrame([*table.to_dict("records"), *theirs]), across)
 
 
 def pupe(report: str, across: str, query: str = "", rows: str = "scheme") -> str:
@@ -76,11 +82,25 @@ def pupe(report: str, across: str, query: str = "", rows: str = "scheme") -> str
     return _pivot(table.assign(cell=table.pupe.map("{:.2g}".format)), across, rows.split())
 
 
+def gains(report: str, *pairs: str) -> str:
+    """Each pair is written as "better over worse"."""
+    table = load_results(ROOT / "reports" / report).gains
+    table = table.assign(
+        scheme=table.better + " over " + table.worse,
+        cell=[_estimate(*row) for row in table.filter(regex="^gain_db(_low|_high)?$").to_numpy()],
+    )
+    return _pivot(pd.concat(table[table.scheme == pair] for pair in pairs), "active_users")
+
+
 def _estimate(value: float, low: float, high: float) -> str:
     if math.isnan(value):
         return "–"
     arm = max(value - low, high - value)
-    return f"{value:.2f}\u00a0±\u00a0{arm:.2f}".replace("-", "−").replace("inf", "∞")
+    return f"{_signed(value)}\u00a0±\u00a0{_signed(arm)}"
+
+
+def _signed(value: float) -> str:
+    return f"{value:.2f}".replace("-", "−").replace("inf", "∞")
 
 
 def _pivot(table: pd.DataFrame, across: str, rows: Sequence[str] = ("scheme",)) -> str:
