@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks import pools
 from benchmarks.common import SEED, print_table
 from benchmarks.leaderboard import ENTRIES, on_cluster
-from benchmarks.models import KNEE, MODELS, SKEWED, TARGET, follow
+from benchmarks.models import KNEE, MODELS, SKEWED, TARGET
 from benchmarks.trials import (
     GOAL,
     gained,
@@ -30,7 +30,7 @@ from uraBench.estimates.crossing import Axis
 from uraBench.estimates.rates import rate_intervals
 from uraBench.estimates.sample import Goal, Measure, Method
 from uraBench.sampling.settings import SearchSettings
-from uraBench.sampling.stopping import StoppingRule, sample_point
+from uraBench.sampling.stopping import StoppingRule
 
 SEEDS = range(SEED, SEED + 200)
 SEARCH_SEEDS = SEEDS[:100]
@@ -64,14 +64,14 @@ def errors() -> None:
             for fewest in (10, 100):
                 rule = StoppingRule(fewest, 1000, None, "sampling", errors=100)
                 sources, truth = [model.source(seed, rule.most) for seed in SEEDS], model.pupe(0)
-                counts = [follow(sample_point(0, rule, "pupe"), s).frames for s in sources]
-                row.append(round(np.median(counts)))
                 for levels in ([0.0], [-0.5, 0.0]):
-                    row.append(summarise((point(s, levels, 0, rule), truth) for s in sources))
+                    found = [point(source, levels, 0, rule) for source in sources]
+                    row.append(summarise((interval, truth) for interval in found))
+                row.append(f"{np.mean([interval.value for interval in found]) / truth:.2f}")
             yield row
 
-    header = ["Frames", "From 10 frames", "with a neighbour"]
-    header += ["Frames", "From 100 frames", "with a neighbour"]
+    header = ["From 10 frames", "with a neighbour", "Estimate / truth"]
+    header += ["From 100 frames", "with a neighbour", "Estimate / truth"]
     print_table("Points that stop at 100 errors", ["Model", *header], rows())
 
 
@@ -270,7 +270,7 @@ def races() -> None:
             won = np.mean([won for won, _ in runs])
             yield [candidates, len(levels), most, step, f"{won:.0%}", f"{share:.1%}"]
 
-    header = ["Contenders", "Levels", "Frames", "Apart (dB)", "Best found", "Of the grid, at most"]
+    header = ["Candidates", "Levels", "Frames", "Apart (dB)", "Best found", "Of the grid, at most"]
     print_table("Races", header, rows())
 
 

@@ -37,7 +37,7 @@ def rise(
 
 
 def _rise_of_summaries(old: Moments, new: Moments, tail: float) -> Interval:
-    # If nothing changed, both runs draw from one distribution; their worst frame shows its reach.
+    # If nothing changed, both runs draw from one distribution; the worst frame shows its range.
     ceiling = max(old.largest, new.largest) or 1.0
     before, after = (replace(m, largest=ceiling).interval(ceiling, tail=tail) for m in (old, new))
     return after - before

@@ -8,7 +8,8 @@ from uraBench.estimates.sample import CEILINGS, Measure, Method, Sample
 from uraBench.estimates.spread import Spread, difference_interval
 
 # On each side of a point, at most so many neighbours are asked for evidence. With 1, a cliff over
-# a floor in steps of 0.1 to 0.25 dB covers 75%. With no limit, points of the reports widen 41-fold.
+# a floor in steps of 0.1 to 0.25 dB covers 75%. With no limit, a few points of the reports widen,
+# by up to 41 times.
 _NEIGHBOURS = 3
 
 # A neighbour whose rate is within this factor may just repeat the point's own lucky frames.
@@ -58,10 +59,12 @@ def _evidence(point: Spread, outward: Sequence[Spread]) -> tuple[float, int]:
         jump = max(
             neighbour.smallest - inner.moments.largest, inner.smallest - neighbour.moments.largest
         )
-        # A cliff counts if its foot has about this rate. Any cliff would widen points 6-fold.
+        # A cliff counts only if its near side has about this point's rate. Otherwise a few
+        # points of the reports widen, by up to 6 times.
         is_near = point.moments.mean / 2 <= inner.moments.mean <= 2 * point.moments.mean
         collapse = max(collapse, 1.0 if jump > _CLIFF and is_near else neighbour.collapse)
-        # Not their sum: they may be the same frames. Without it, few errors are 3.6 times as wide.
+        # Not their sum: they may be the same frames. Without the neighbours' count, a point
+        # with few errors is 3.6 times as wide.
         partial = max(partial, neighbour.partial)
         lower, higher = sorted((point.moments.mean, neighbour.moments.mean))
         if higher >= _DISTINCT * lower:

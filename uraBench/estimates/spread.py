@@ -3,8 +3,8 @@
 As in Gaffke's limit, one unseen frame joins those seen. It lies not at the end of the range, but
 as far out as the frames give reason to expect. docs/statistics.md has the equations.
 
-The figures in the comments of this package are coverages of 95% intervals with one rule taken
-out, on the models of benchmarks/models.py and seeds from 1000 up.
+Comments in this package give the coverage or width of 95% intervals with one rule taken out: on
+the models of benchmarks/models.py with seeds from 1000 up, or on the frames in reports/.
 """
 
 import math
@@ -127,9 +127,8 @@ def difference_interval(differences: np.ndarray, ceiling: float, tail: float = T
     typical = tail_scale(np.abs(differences - mean))
 
     def margin(side: int) -> float:
-        distance = typical + shrinkage(differing - 2) * max(
-            moments.largest - side * mean - typical, 0
-        )
+        beyond = max(moments.largest - side * mean - typical, 0)
+        distance = typical + shrinkage(differing - 2) * beyond
         variance = moments.deviation**2 / frames + (distance / (frames + 1)) ** 2
         return distance / (frames + 1) + student * math.sqrt(variance)
 
