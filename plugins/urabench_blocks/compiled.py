@@ -16,14 +16,21 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import is_jitted
 
 _versions: dict[Any, str] = {}
 
 
-def kernel(**options: Any) -> Callable[[Any], Any]:
-    """`numba.njit(**options)`, cached under a digest of all that gets compiled into it."""
+def kernel(*, interpreted: Callable | None = None, **options: Any) -> Callable[[Any], Any]:
+    """`numba.njit(**options)`, cached under a digest of all that gets compiled into it.
+
+    With NUMBA_DISABLE_JIT=1 the function runs as Python, or `interpreted` runs in its place.
+    """
 
     def compile_lazily(function: Any) -> Any:
+        if numba.config.DISABLE_JIT:
+            # In compiled code, integers wrap round without a warning.
+            return np.errstate(over="ignore")(interpreted or function)
         version = _version(function)
         folder = _cache_folder(Path(function.__code__.co_filename).parent)
         usual = numba.config.CACHE_DIR
@@ -47,7 +54,7 @@ def _version(function: Any) -> str:
             digest.update(value.tobytes())
         elif isinstance(value, int | float | complex | tuple | np.generic) and name.isupper():
             digest.update(repr(value).encode())
-        elif isinstance(value, numba.core.dispatcher.Dispatcher):
+        elif is_jitted(value):
             is_imported = value.__module__ != function.__module__
             digest.update(_versions.get(value, "").encode() if is_imported else b"")
     return digest.hexdigest()[:16]

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from urabench_blocks import polar_list
 from urabench_blocks.crc import Crc
+from urabench_blocks.list_decoding import DecodedLists
 
 Bits = NDArray[np.uint8]
 
@@ -89,7 +90,9 @@ class CrcPolarCode:
 
     def decode(self, llrs: NDArray, list_size: int) -> tuple[Bits, NDArray[np.bool_]]:
         """LLRs [M, length] -> data [M, data_bits], and whether each passed the CRC [M]."""
+        return self.decode_list(llrs, list_size).best()
+
+    def decode_list(self, llrs: NDArray, list_size: int) -> DecodedLists:
+        """LLRs [M, length] -> lists of data [M, L, data_bits]."""
         words, penalties = self.polar.decode_list(llrs, list_size)
-        passes = self.crc.passes(words)
-        best = np.where(passes, penalties, np.inf).argmin(axis=1)
-        return words[np.arange(len(words)), best, : self.crc.data_bits], passes.sum(axis=1) > 0
+        return DecodedLists(words[..., : self.crc.data_bits], penalties, self.crc.passes(words))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from urabench_blocks.compiled import kernel
-from urabench_blocks.polar_paths import choose, fork, fork_at_limit
+from urabench_blocks.polar_paths import choose, fork
 
 # Steps of the walk over the code's tree. A node at stage s covers 2^s positions.
 LEFT, RIGHT, COMBINE, FROZEN, REPETITION = range(5)
@@ -149,8 +149,7 @@ def decode(
     states = origins[-1]
     costs = np.zeros((2, paths), dtype=np.float32)
     row = np.zeros(paths, dtype=np.uint8)
-    places = np.zeros((2, paths), dtype=np.uint32)
-    is_dynamic = keys.any()
+    scratch = np.zeros((2, paths + 1), dtype=np.uint32)
 
     for word in range(count):
         for i in range(length):
@@ -172,12 +171,7 @@ def decode(
                 _leaf_costs(llrs[size : 2 * size], states, keys[start:], costs, alive)
                 if step == REPETITION:
                     rivals = choose(penalties, costs, row, alive)
-                    # The quicker fork orders paths and breaks ties differently, so it would
-                    # change the outcomes of schemes with a static code.
-                    if is_dynamic and alive == paths:
-                        fork_at_limit(penalties, rivals, row, origins, places)
-                    else:
-                        alive = fork(penalties, rivals, row, origins, alive)
+                    alive = fork(penalties, rivals, row, origins, scratch, alive)
                 else:
                     for path in range(alive):
                         penalties[path] += costs[0, path]

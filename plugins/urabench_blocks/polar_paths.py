@@ -5,9 +5,6 @@ from numpy.typing import NDArray
 
 from urabench_blocks.compiled import kernel
 
-# Halvings in the search for the penalty that just fills the list.
-BISECTIONS = 16
-
 
 @kernel(inline="always")
 def choose(penalties: NDArray, costs: NDArray, choices: NDArray, alive: int) -> NDArray:
@@ -24,65 +21,62 @@ def choose(penalties: NDArray, costs: NDArray, choices: NDArray, alive: int) -> 
     return rivals
 
 
-@kernel(inline="always")
-def _branch(choices: NDArray, origins: NDArray, path: int, place: int) -> None:
-    choices[place] = 1 - choices[path]
-    for stage in range(len(origins)):
-        origins[stage, place] = origins[stage, path]
-
-
-@kernel(inline="always")
-def fork(
-    penalties: NDArray, rivals: NDArray, choices: NDArray, origins: NDArray, alive: int
-) -> int:
-    """Each rival fills a free place or ousts the worst path. Returns the number of paths alive."""
-    worst = -1
-    for path in range(alive):
-        if alive < len(penalties):
-            place = alive
-            alive += 1
-        else:
-            if worst < 0:
-                worst, highest = 0, penalties[0]
-                for other in range(alive):
-                    if penalties[other] > highest:
-                        worst, highest = other, penalties[other]
-            # The rival of an ousted path is no better than that path was, so it stops here too.
-            if rivals[path] >= penalties[worst]:
-                continue
-            place, worst = worst, -1
-        penalties[place] = rivals[path]
-        _branch(choices, origins, path, place)
-    return alive
-
-
 @kernel(fastmath=True)
-def fork_at_limit(
-    penalties: NDArray, rivals: NDArray, choices: NDArray, origins: NDArray, places: NDArray
-) -> None:
-    """`fork` for a full list, in linear time: rivals under a limit replace the paths above it."""
-    low, high = rivals[0], penalties[0]
-    for path in range(len(penalties)):
-        low, high = min(low, rivals[path]), max(high, penalties[path])
-    if low >= high:
-        return
-    for _ in range(BISECTIONS):
-        limit, surplus = (low + high) * np.float32(0.5), np.int32(0)
-        for path in range(len(penalties)):
-            surplus += np.int32(rivals[path] < limit) - np.int32(penalties[path] >= limit)
-        if surplus <= 0:
-            low = limit
-        if surplus >= 0:
-            high = limit
-        if surplus == 0:
-            break
+def fork(
+    penalties: NDArray,
+    rivals: NDArray,
+    choices: NDArray,
+    origins: NDArray,
+    scratch: NDArray,
+    alive: int,
+) -> int:
+    """Keep the L best of the paths and their rivals, in linear time. Returns how many are alive.
 
-    # These loops have no branches, which the processor could not predict.
-    ousted = entering = 0
-    for path in range(len(penalties)):
-        places[0, ousted], places[1, entering] = path, path
-        ousted += penalties[path] >= low
+    Rivals below a threshold, which bisection finds, take the free slots and those of the paths
+    above the threshold. scratch is [2, L + 1].
+    """
+    free = min(len(penalties) - alive, alive)
+    low, high = rivals[0], penalties[0]
+    for path in range(alive):
+        low, high = min(low, rivals[path]), max(high, rivals[path] if free else penalties[path])
+    if low >= high and not free:
+        return alive
+
+    # At most L penalties are below `low`, and at least L are below `high`.
+    high += high * np.float32(1e-3) + np.float32(1e-30)
+    if free == alive:
+        low = high
+    threshold = (low + high) * np.float32(0.5)
+    while low < threshold < high:
+        surplus = np.int32(-free)
+        for path in range(alive):
+            surplus += np.int32(rivals[path] < threshold) - np.int32(penalties[path] >= threshold)
+        if surplus <= 0:
+            low = threshold
+        if surplus >= 0:
+            high = threshold
+        threshold = (low + high) * np.float32(0.5)
+
+    for slot in range(free):
+        scratch[0, slot] = alive + slot
+    slots, entering = free, 0
+    # This loop has no branches, which the processor could not predict.
+    for path in range(alive):
+        scratch[0, slots], scratch[1, entering] = path, path
+        slots += penalties[path] > low
         entering += rivals[path] < low
+    # Ties at the threshold make up the difference.
+    for path in range(alive if slots != entering else 0):
+        if slots < entering and penalties[path] == low:
+            scratch[0, slots] = path
+            slots += 1
+        elif entering < slots and rivals[path] == low:
+            scratch[1, entering] = path
+            entering += 1
+
     for i in range(entering):
-        penalties[places[0, i]] = rivals[places[1, i]]
-        _branch(choices, origins, places[1, i], places[0, i])
+        slot, parent = scratch[0, i], scratch[1, i]
+        penalties[slot], choices[slot] = rivals[parent], 1 - choices[parent]
+        for stage in range(len(origins)):
+            origins[stage, slot] = origins[stage, parent]
+    return alive + free

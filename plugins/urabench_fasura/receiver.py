@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from scipy.special import gammainccinv
 
 from uraBench import Reception
+from urabench_blocks.list_decoding import adaptive_attempts, list_sizes
 from urabench_blocks.pilot_access.cancellation import Cancellation, power
 from urabench_blocks.pilot_access.indices import join
 from urabench_blocks.polar import Bits
@@ -79,12 +80,9 @@ class Receiver:
 
         data = np.zeros((len(indices), self.layout.data_bits), dtype=np.uint8)
         passed = np.zeros(len(indices), dtype=bool)
-        list_sizes = [min(QUICK_LIST, self.list_size)]
-        if thorough and self.list_size > QUICK_LIST:
-            list_sizes.append(self.list_size)
-        for list_size in list_sizes:
-            todo = ~passed & (soft.snrs > self._min_snr)
-            data[todo], passed[todo] = self._transmitter.code.decode(llrs[todo], list_size)
+        sizes = list_sizes(QUICK_LIST, self.list_size)[: None if thorough else 1]
+        for size, rows in adaptive_attempts(sizes, lambda: ~passed & (soft.snrs > self._min_snr)):
+            data[rows], passed[rows] = self._transmitter.code.decode(llrs[rows], size)
         return join(indices[passed], data[passed], self.layout.index_bits)
 
     def warm_up(self) -> None:

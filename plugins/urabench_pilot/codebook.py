@@ -59,11 +59,9 @@ class Codebook:
         batch = max(1, 2**22 // (list_size * self.code.polar.dimension))  # It bounds the memory.
         for start in range(0, len(indices), batch):
             part = slice(start, start + batch)
-            words, _ = self.code.polar.decode_list(
-                llrs[part] * self.signs(indices[part]), list_size
-            )
-            rows, paths = np.nonzero(self.code.crc.passes(words))
-            found.append((start + rows, words[rows, paths, : self.layout.data_bits]))
+            lists = self.code.decode_list(llrs[part] * self.signs(indices[part]), list_size)
+            rows, data = lists.passing()
+            found.append((start + rows, data))
         rows, data = map(np.concatenate, zip(*found, strict=True))
         return rows, join(indices[rows], data, self.layout.index_bits)
 

@@ -53,11 +53,12 @@ def _run(joint: JointEstimate, words: Words, most_rounds: int) -> int:
             joint.refine()
         joint.refine()
 
-        accepted = words.read(long_list=False)
+        accepted_by_list = words.read()
+        accepted = next(accepted_by_list)
         is_slow = abs(joint.noise - noise_before) < HEADWAY * noise_before
         open_users = joint.candidates.open_users()
         if is_slow and accepted <= HEADWAY * open_users:
-            accepted += words.read(long_list=True)
+            accepted += next(accepted_by_list)
 
         history.append(Progress(min(joint.noise, last.noise), last.words + accepted))
         is_stuck = is_slow and not accepted

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve
 
+from urabench_blocks.list_decoding import adaptive_attempts, list_sizes
 from urabench_blocks.pilot_access.cancellation import MIN_RIDGE, Cancellation
 from urabench_blocks.polar import Bits
 from urabench_pilot import activity
@@ -25,7 +26,7 @@ class PublishedReceiver:
 
     def __init__(self, codebook: Codebook, list_size: int, rounds: int) -> None:
         self._codebook, self._layout, self._rounds = codebook, codebook.layout, rounds
-        self._lists = sorted({min(QUICK_LIST, list_size), list_size})
+        self._lists = list_sizes(QUICK_LIST, list_size)
 
     def __call__(self, slot: int, samples: NDArray, noise_variance: float) -> Found:
         layout, transmitter = self._layout, Transmitter(self._codebook)
@@ -58,11 +59,11 @@ class PublishedReceiver:
 
         # Every listed word that passes is kept, since two users may share a pilot.
         rate = (layout.data_bits + layout.crc_bits) / layout.symbols
-        due, found = np.flatnonzero(snrs > HOPELESS_SNR * (2**rate - 1)), []
-        for list_size in self._lists:
+        is_pending, found = snrs > HOPELESS_SNR * (2**rate - 1), []
+        for list_size, due in adaptive_attempts(self._lists, lambda: is_pending):
             rows, messages = self._codebook.listed(indices[due], llrs[due], list_size)
             found.append(messages)
-            due = np.delete(due, rows)
+            is_pending[due[rows]] = False
         return np.concatenate(found)
 
 

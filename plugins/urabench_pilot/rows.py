@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir  # type: ignore[import-untyped]
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
 
@@ -45,29 +44,27 @@ class _VectorModel(models.PrimitiveModel):
 _vector = _Vector("urabench_pilot.vector")
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Of matrix[row, column], for the first three arguments. Nothing checks the bounds."""
-    kinds = signature.args
-    matrix = context.make_array(kinds[0])(context, builder, arguments[0])
-    place = [context.cast(builder, arguments[i], kinds[i], types.intp) for i in (1, 2)]
-    first = cgutils.get_item_pointer(context, builder, kinds[0], matrix, place)
-    return builder.bitcast(first, _FLOATS.as_pointer())
-
-
 @intrinsic
-def _load(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
+def _load(typing: Any, row: Any, column: Any) -> Any:
+    """The vector from row[column] on, where `row` is an address. Nothing checks the bounds."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
+        return builder.load(_pointer(builder, *arguments), align=4)
 
-    return _vector(matrix, row, column), emit
+    return _vector(types.intp, types.intp), emit
 
 
 @intrinsic
-def _store(typing: Any, matrix: Any, row: Any, column: Any, vector: Any) -> Any:
+def _store(typing: Any, row: Any, column: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[3], _address(context, builder, signature, arguments), align=4)
+        builder.store(arguments[2], _pointer(builder, *arguments[:2]), align=4)
 
-    return types.none(matrix, row, column, vector), emit
+    return types.none(types.intp, types.intp, vector), emit
+
+
+def _pointer(builder: Any, row: Any, column: Any) -> Any:
+    first = builder.gep(builder.inttoptr(row, ir.FloatType().as_pointer()), [column])
+    return builder.bitcast(first, _FLOATS.as_pointer())
 
 
 @intrinsic
@@ -93,7 +90,7 @@ def _sum(typing: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), _FLOATS])
         name = f"llvm.vector.reduce.fadd.v{LANES}f32"
-        reduce = cgutils.get_or_insert_function(builder.module, kind, name)
+        reduce = builder.module.declare_intrinsic(name, fnty=kind)
         return builder.call(reduce, [ir.FloatType()(-0.0), arguments[0]], fastmath=["reassoc"])
 
     return types.float32(vector), emit
@@ -108,44 +105,68 @@ def unpack(vector: NDArray, pair: NDArray) -> None:
 
 
 @kernel()
+def _addresses(pair: NDArray) -> tuple[np.intp, np.intp]:
+    """Of a matrix's first two rows."""
+    return np.intp(pair.ctypes.data), np.intp(pair.ctypes.data) + pair.strides[0]
+
+
+def _project_in_numpy(matrix: NDArray, places: NDArray, pair: NDArray, out: NDArray) -> None:
+    out[:] = matrix[places] @ pair[0] + 1j * (matrix[places] @ pair[1])
+
+
+@kernel(interpreted=_project_in_numpy)
 def project(matrix: NDArray, places: NDArray, pair: NDArray, out: NDArray) -> None:
     """out[t] = Σ_a matrix[places[t], a]·h[a]*."""
+    (first, _), (h, ih) = _addresses(matrix), _addresses(pair)
     for t in range(len(places)):
         real = imag = _repeat(0)
         for i in range(0, matrix.shape[1], LANES):
-            row = _load(matrix, places[t], i)
-            real = _add_product(real, row, _load(pair, 0, i))
-            imag = _add_product(imag, row, _load(pair, 1, i))
+            row = _load(first + places[t] * matrix.strides[0], i)
+            real = _add_product(real, row, _load(h, i))
+            imag = _add_product(imag, row, _load(ih, i))
         out[t] = complex(_sum(real), _sum(imag))
 
 
-@kernel()
+def _correlate_in_numpy(matrix: NDArray, places: NDArray, factors: NDArray, out: NDArray) -> None:
+    out[:] = (factors.conj() @ matrix[places].view(np.complex64))[: len(out)]
+
+
+@kernel(interpreted=_correlate_in_numpy)
 def correlate(matrix: NDArray, places: NDArray, factors: NDArray, out: NDArray) -> None:
     """out[a] = Σ_t factors[t]*·matrix[places[t], a]."""
     sums = np.empty((2, matrix.shape[1]), dtype=np.float32)
+    (first, _), (real_sums, imag_sums) = _addresses(matrix), _addresses(sums)
     for i in range(0, matrix.shape[1], LANES):
         by_real = by_imag = _repeat(0)
         for t in range(len(places)):
-            row = _load(matrix, places[t], i)
+            row = _load(first + places[t] * matrix.strides[0], i)
             by_real = _add_product(by_real, row, _repeat(factors[t].real))
             by_imag = _add_product(by_imag, row, _repeat(factors[t].imag))
-        _store(sums, 0, i, by_real)
-        _store(sums, 1, i, by_imag)
+        _store(real_sums, i, by_real)
+        _store(imag_sums, i, by_imag)
     for a in range(len(out)):
         out[a] = complex(sums[0, 2 * a] + sums[1, 2 * a + 1], sums[0, 2 * a + 1] - sums[1, 2 * a])
 
 
-@kernel()
+def _add_two_in_numpy(
+    matrix: NDArray, places: NDArray, x: NDArray, h: NDArray, y: NDArray, g: NDArray
+) -> None:
+    factors = np.column_stack([x.real, x.imag, y.real, y.imag])
+    np.add.at(matrix, places, factors @ np.vstack([h, g]))
+
+
+@kernel(interpreted=_add_two_in_numpy)
 def add_two(
     matrix: NDArray, places: NDArray, x: NDArray, h: NDArray, y: NDArray, g: NDArray
 ) -> None:
     """matrix[places[t], a] += x[t]·h[a] + y[t]·g[a], for unpacked h and g."""
+    (first, _), (h_row, ih_row), (g_row, ig_row) = _addresses(matrix), _addresses(h), _addresses(g)
     for t in range(len(places)):
-        place = places[t]
+        target = first + places[t] * matrix.strides[0]
         x_real, x_imag = _repeat(x[t].real), _repeat(x[t].imag)
         y_real, y_imag = _repeat(y[t].real), _repeat(y[t].imag)
         for i in range(0, matrix.shape[1], LANES):
-            row = _add_product(_load(matrix, place, i), x_real, _load(h, 0, i))
-            row = _add_product(row, x_imag, _load(h, 1, i))
-            row = _add_product(row, y_real, _load(g, 0, i))
-            _store(matrix, place, i, _add_product(row, y_imag, _load(g, 1, i)))
+            row = _add_product(_load(target, i), x_real, _load(h_row, i))
+            row = _add_product(row, x_imag, _load(ih_row, i))
+            row = _add_product(row, y_real, _load(g_row, i))
+            _store(target, i, _add_product(row, y_imag, _load(ig_row, i)))

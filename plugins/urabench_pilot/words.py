@@ -1,10 +1,12 @@
 """From the candidates' LLRs to verified messages."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
+from urabench_blocks.list_decoding import adaptive_attempts
 from urabench_blocks.pilot_access.indices import split
 from urabench_blocks.polar import Bits
 from urabench_pilot.activity import best
@@ -37,16 +39,22 @@ class Words:
         self._waiting = np.zeros((0, layout.payload_bits), dtype=np.uint8)
         self._tried = np.zeros((2, 2**layout.index_bits))
 
-    def read(self, long_list: bool) -> int:
-        """List-decode the candidates that have a chance. Returns how many were accepted."""
+    def read(self) -> Iterator[int]:
+        """List-decode the candidates that have a chance: with the short list, then the long one.
+
+        Yields how many were accepted with each. The long list runs only if it is asked for.
+        """
         indices, beliefs = self._joint.candidates.indices, self._joint.candidates.beliefs
-        tried = self._tried[int(long_list)]
-        needed = np.maximum(WORTH_TRYING[long_list] * self._nats, NEWS * tried[indices])
-        due = (beliefs.information > needed) & ~beliefs.is_decoded & (beliefs.weights > 0)
-        tried[indices[due]] = beliefs.information[due]
-        _, messages = self._codebook.listed(indices[due], beliefs.llrs[due], self._lists[long_list])
-        self._waiting = np.vstack([self._waiting, messages])
-        return self._accept()
+        attempts = adaptive_attempts(
+            self._lists, lambda: ~beliefs.is_decoded & (beliefs.weights > 0)
+        )
+        for (size, rows), tried, share in zip(attempts, self._tried, WORTH_TRYING, strict=True):
+            needed = np.maximum(share * self._nats, NEWS * tried[indices[rows]])
+            due = rows[beliefs.information[rows] > needed]
+            tried[indices[due]] = beliefs.information[due]
+            _, messages = self._codebook.listed(indices[due], beliefs.llrs[due], size)
+            self._waiting = np.vstack([self._waiting, messages])
+            yield self._accept()
 
     def review(self) -> int:
         """Decode the accepted words again, now that the noise is low. Returns how many changed."""

@@ -88,15 +88,18 @@ def test_a_dynamic_list_holds_distinct_words_with_their_penalties(list_size):
     assert penalties == pytest.approx((code.encode(words) != (llrs < 0)) @ abs(llrs[0]), rel=1e-5)
 
 
-def test_both_forks_keep_the_best_of_paths_and_rivals():
-    penalties, gaps = np.random.default_rng(4).exponential(size=(2, 50)).astype(np.float32)
-    best = np.sort(np.append(penalties, penalties + gaps))[:50]
-    for fork, last in (
-        (polar_paths.fork, 50),
-        (polar_paths.fork_at_limit, np.zeros((2, 50), np.uint32)),
-    ):
+@pytest.mark.parametrize("alive", [1, 25, 37, 50])
+@pytest.mark.parametrize("values", ["distinct", "tied", "far apart"])
+def test_a_fork_keeps_the_best_of_paths_and_rivals_as_sorting_does(alive, values):
+    for seed in range(30):
+        draws = np.random.default_rng(seed).exponential(size=(2, 50))
+        draws = {"distinct": draws, "tied": draws.round(), "far apart": draws**20}[values]
+        penalties, gaps = draws.astype(np.float32)
+        best = np.sort(np.append(penalties[:alive], (penalties + gaps)[:alive]))[:50]
         kept, choices = penalties.copy(), np.zeros(50, np.uint8)
-        origins = np.arange(50, dtype=np.uint32)[None]
-        fork(kept, penalties + gaps, choices, origins, last)
+        origins, scratch = np.arange(50, dtype=np.uint32)[None], np.zeros((2, 51), np.uint32)
+        count = polar_paths.fork(kept, penalties + gaps, choices, origins, scratch, alive)
+        kept, choices, parents = kept[:count], choices[:count], origins[0, :count]
         assert np.array_equal(np.sort(kept), best)
-        assert np.array_equal(kept, penalties[origins[0]] + choices * gaps[origins[0]])
+        assert np.array_equal(kept, penalties[parents] + choices * gaps[parents])
+        assert len(set(zip(parents, choices, strict=True))) == count

@@ -51,6 +51,7 @@ def test_the_first_bits_pick_the_rows_and_the_crc_covers_them():
 
     llrs = 5 - 10.0 * words
     llrs[10:, 37] *= -1
-    data, costs, passes = code.list_decode(llrs, 1)
-    assert np.array_equal(data[:10, 0], Crc(30, 8).append(messages[:10])) and not costs.any()
-    assert passes[:, 0].tolist() == [True] * 10 + [False] * 10
+    lists = code.list_decode(llrs, 1)
+    data, passed = lists.best()
+    assert np.array_equal(data[:10], Crc(30, 8).append(messages[:10]))
+    assert passed.tolist() == [True] * 10 + [False] * 10 and not lists.penalties.any()

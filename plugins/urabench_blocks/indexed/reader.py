@@ -5,6 +5,7 @@ import numpy as np
 from urabench_blocks.indexed.code import IndexedCode, Indices
 from urabench_blocks.indexed.evidence import Matched, prospects
 from urabench_blocks.indexed.words import Words
+from urabench_blocks.list_decoding import adaptive_attempts, list_sizes
 
 SHORTEST_LIST = 8
 LIST_GROWTH = 4
@@ -23,9 +24,7 @@ CONVINCING = 4.0
 class Reader:
     def __init__(self, code: IndexedCode, list_size: int) -> None:
         self._code = code
-        self._list_sizes = [list_size]
-        while self._list_sizes[0] > SHORTEST_LIST:
-            self._list_sizes.insert(0, max(self._list_sizes[0] // LIST_GROWTH, SHORTEST_LIST))
+        self._list_sizes = list_sizes(SHORTEST_LIST, list_size, LIST_GROWTH)
         # An index's strength at its last attempt with each list size.
         self._tried_at = np.full((len(self._list_sizes), code.layout.index_count), -np.inf, "f4")
 
@@ -48,10 +47,13 @@ class Reader:
         """Words that pass the CRC, until `enough` new indices have a convincing one."""
         layout = self._code.layout
         strengths, chances = prospects(matched, load, layout.data_bits)
-        rows = np.argsort(-chances, kind="stable")[: np.count_nonzero(chances > MIN_CHANCE)]
+        ranked = np.argsort(-chances, kind="stable")[: np.count_nonzero(chances > MIN_CHANCE)]
         found = Words.none(layout)
-        for list_size, tried_at in zip(self._list_sizes, self._tried_at, strict=True):
-            rows = rows[~np.isin(matched.indices[rows], _convincing(found))]
+        attempts = adaptive_attempts(
+            self._list_sizes, lambda: ~np.isin(matched.indices[ranked], _convincing(found))
+        )
+        for (list_size, pending), tried_at in zip(attempts, self._tried_at, strict=True):
+            rows = ranked[pending]
             due = rows[np.abs(strengths[rows] - tried_at[matched.indices[rows]]) > NEWS]
             size = max(BATCH_PATHS // list_size, 1)
             for start in range(0, len(due), size):

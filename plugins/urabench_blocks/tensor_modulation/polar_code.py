@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from urabench_blocks.crc import Crc
 from urabench_blocks.grassmann import GrassmannConstellation
+from urabench_blocks.list_decoding import DecodedLists
 from urabench_blocks.polar import Bits
 from urabench_blocks.shortened_polar import ShortenedPolar
 
@@ -66,15 +67,12 @@ class TensorPolarCode:
         data = np.hstack([words[:, self._rows], self._polar.data_of(words[:, self._entries])])
         return data[:, : self.message_bits]
 
-    def list_decode(self, llrs: NDArray, size: int) -> tuple[Bits, NDArray, NDArray[np.bool_]]:
-        """LLRs [K, length] -> data [K, L, ·] for `words_of`, costs [K, L], and who passes the CRC.
-
-        A word costs Σ|LLR| over the bits it contradicts.
-        """
+    def list_decode(self, llrs: NDArray, size: int) -> DecodedLists:
+        """LLRs [K, length] -> lists of messages with their check bits, for `words_of`."""
         listed, costs = self._polar.decode_list(llrs[:, self._entries], size)
         rows = (llrs[:, None, self._rows] < 0).astype(np.uint8).repeat(listed.shape[1], axis=1)
         data = np.concatenate([rows, listed], axis=2)
-        return data, costs, self._crc.passes(data)
+        return DecodedLists(data, costs, self._crc.passes(data))
 
 
 def _strengths(constellation: GrassmannConstellation) -> NDArray:

@@ -6,6 +6,7 @@ from math import log
 import numpy as np
 from numpy.typing import NDArray
 
+from urabench_blocks.list_decoding import DecodedLists, adaptive_attempts, list_sizes
 from urabench_blocks.tensor.problem import Problem
 from urabench_blocks.tensor.terms import Terms
 from urabench_blocks.tensor_modulation.codebook import Bits, TensorCodebook
@@ -49,20 +50,26 @@ class PolarDetector:
         words, priors = np.zeros(llrs.shape, np.uint8), np.zeros(llrs.shape)
         log_odds = np.full(terms.size, -np.inf)
         hopeful = _information(llrs) > HOPELESS * self.code.message_bits
+
+        def is_pending() -> NDArray[np.bool_]:
+            return hopeful & (log_odds < DONE)
+
         for attempt in range(ATTEMPTS):
-            if not (hopeful & (log_odds < DONE)).any():
+            if not is_pending().any():
                 break
             for _ in range(FEEDBACK_PASSES if attempt else 0):
                 llrs = refinement.weigh(priors)
-            for size in self._list_sizes(attempt):
-                if not len(left := np.flatnonzero(hopeful & (log_odds < DONE))):
+            sizes = list_sizes(self.code.list_size if attempt else SHORT_LIST, self.code.list_size)
+            for size, left in adaptive_attempts(sizes, is_pending):
+                if not len(left):
                     break
-                data, costs, passes = self.code.list_decode(llrs[left], size)
-                found, odds = self._best(llrs[left], data, np.where(passes, costs, np.inf))
-                better = odds > log_odds[left]
+                lists = self.code.list_decode(llrs[left], size)
+                data, passed = lists.best()
+                found, odds = self.judge(llrs[left], self.code.words_of(data))
+                better = passed & (odds > log_odds[left])
                 words[left[better]], log_odds[left[better]] = found[better], odds[better]
                 if size == self.code.list_size and attempt + 1 < ATTEMPTS:
-                    priors[left] = self._list_priors(llrs[left], data, costs)
+                    priors[left] = self._list_priors(llrs[left], lists)
             priors[log_odds > 0] = DECODED_PRIOR * (1.0 - 2.0 * words[log_odds > 0])
         likely = log_odds > -PROPOSAL_MARGIN
         return words[likely], terms.take(~likely)
@@ -71,17 +78,9 @@ class PolarDetector:
         odds = codeword_odds(llrs, words, self.code.parity_bits) + log(self.hashed_groups)
         return words, odds - RETRIAL_TOLL
 
-    def _list_sizes(self, attempt: int) -> list[int]:
-        full = self.code.list_size
-        return [SHORT_LIST, full] if attempt == 0 and full > SHORT_LIST else [full]
-
-    def _best(self, llrs: NDArray, data: Bits, costs: NDArray) -> tuple[Bits, NDArray]:
-        """The cheapest word of each list, and its log-odds: −∞ if every cost is infinite."""
-        words = self.code.words_of(data[np.arange(len(data)), costs.argmin(axis=1)])
-        return words, np.where(costs.min(axis=1) < np.inf, self.judge(llrs, words)[1], -np.inf)
-
-    def _list_priors(self, llrs: NDArray, data: Bits, costs: NDArray) -> NDArray:
+    def _list_priors(self, llrs: NDArray, lists: DecodedLists) -> NDArray:
         """What the lists know about each bit beyond its own LLR (after Pyndiah, 1998)."""
+        data, costs = lists.words, lists.penalties
         listed = self.code.words_of(data.reshape(-1, data.shape[2])).reshape(*costs.shape, -1)
         weights = np.exp(costs.min(axis=1, keepdims=True) - costs)[:, None]
         ones, zeros = ((weights @ bits)[:, 0] for bits in (listed, 1 - listed))
