@@ -75,9 +75,11 @@ class Synchronizer:
 
     def ramps(self, offsets: NDArray, uses: NDArray | None = None) -> NDArray[np.complex64]:
         """Offsets [M, 2] -> [M, L]; or [M, U], at each user's own `uses` [M, U]."""
-        phases = offsets.astype(np.float32) @ self.slopes.T
-        if uses is not None:
-            phases = np.take_along_axis(phases, uses, axis=1)
+        offsets = offsets.astype(np.float32)
+        if uses is None:
+            phases = offsets @ self.slopes.T
+        else:
+            phases = (self.slopes.take(uses, axis=0) @ offsets[:, :, None])[:, :, 0]
         ramps = np.empty(phases.shape, dtype=np.complex64)
         ramps.real, ramps.imag = np.cos(phases), np.sin(phases)  # Far quicker than a complex exp.
         return ramps

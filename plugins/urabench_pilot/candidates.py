@@ -18,22 +18,27 @@ class Candidates:
 
     Attributes:
         indices: [M]. One recurs if several users have picked it.
-        pilots: [M, pilot_length].
+        pilots: [M, pilot_length], times the phase ramps of the offsets.
+        offsets: [M, 2], each user's delay and carrier offset, if the receiver estimates them.
         messages: [M, B], of the decoded rows.
         log_odds: [M], that those messages are right.
     """
 
     indices: Indices
     pilots: NDArray[np.complex64]
+    offsets: NDArray[np.float64]
     messages: Bits
     log_odds: NDArray[np.float64]
     beliefs: Beliefs
 
     @classmethod
-    def unknown(cls, codebook: Codebook, indices: Indices, antennas: int) -> "Candidates":
+    def unknown(
+        cls, codebook: Codebook, indices: Indices, antennas: int, with_ramps: bool
+    ) -> "Candidates":
         count, layout = len(indices), codebook.layout
         beliefs = Beliefs(
             codebook.places(indices),
+            np.ones((count, layout.symbols if with_ramps else 0), dtype=np.complex64),
             np.zeros(count, dtype=bool),
             np.zeros((count, layout.code_length), dtype=np.float32),
             np.zeros((count, layout.symbols), dtype=np.complex64),
@@ -41,7 +46,14 @@ class Candidates:
             *np.zeros((4, count)),
         )
         messages = np.zeros((count, layout.payload_bits), dtype=np.uint8)
-        return cls(indices, codebook.pilots(indices), messages, np.zeros(count), beliefs)
+        return cls(
+            indices,
+            codebook.pilots(indices),
+            np.zeros((count, 2)),
+            messages,
+            np.zeros(count),
+            beliefs,
+        )
 
     def __getitem__(self, rows: NDArray) -> "Candidates":
         return _table([column[rows] for column in self._columns()])
@@ -51,7 +63,14 @@ class Candidates:
         return _table([np.concatenate(pair) for pair in pairs])
 
     def _columns(self) -> list[NDArray]:
-        return [self.indices, self.pilots, self.messages, self.log_odds, *self.beliefs]
+        return [
+            self.indices,
+            self.pilots,
+            self.offsets,
+            self.messages,
+            self.log_odds,
+            *self.beliefs,
+        ]
 
     def fix(self, rows: NDArray, symbols: NDArray[np.complex64]) -> None:
         """Take these rows' symbols as known, from the next pass on."""
@@ -67,5 +86,5 @@ class Candidates:
 
 
 def _table(columns: list[NDArray]) -> Candidates:
-    indices, pilots, messages, log_odds, *beliefs = columns
-    return Candidates(indices, pilots, messages, log_odds, Beliefs(*beliefs))
+    indices, pilots, offsets, messages, log_odds, *beliefs = columns
+    return Candidates(indices, pilots, offsets, messages, log_odds, Beliefs(*beliefs))

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from urabench_blocks.synchronization import Synchronizer
 from urabench_pilot.codebook import Codebook
 from urabench_pilot.joint import JointEstimate
+from urabench_pilot.offsets import OffsetEstimator
 from urabench_pilot.receiver import Found
 from urabench_pilot.words import Words
 
@@ -26,11 +28,17 @@ class Progress(NamedTuple):
 
 
 class IterativeReceiver:
-    def __init__(self, codebook: Codebook, list_size: int, rounds: int) -> None:
+    def __init__(
+        self, codebook: Codebook, list_size: int, rounds: int, synchronizer: Synchronizer | None
+    ) -> None:
         self._codebook, self._list_size, self._rounds = codebook, list_size, rounds
+        self._offsets = [
+            OffsetEstimator(codebook, slot, synchronizer) if synchronizer else None
+            for slot in range(codebook.layout.slots)
+        ]
 
     def __call__(self, slot: int, samples: NDArray, noise_variance: float) -> Found:
-        joint = JointEstimate(self._codebook, slot, samples, noise_variance)
+        joint = JointEstimate(self._codebook, slot, samples, noise_variance, self._offsets[slot])
         words = Words(self._codebook, joint, self._list_size)
         rounds = _run(joint, words, self._rounds)
         joint.refine()  # The review needs the last words subtracted.

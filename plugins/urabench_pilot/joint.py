@@ -1,7 +1,8 @@
 """The joint estimate of all users of a slot, which lasts from the first round to the last.
 
 The model is Y = Sᵀ·H + noise. Row k of S is a pilot and sparse QPSK symbols, which are known once
-the user is decoded. The equations are those of bilinear AMP (Parker, Schniter and Cevher, 2014).
+the user is decoded, times the phase ramps of the user's delay and carrier offset, if any.
+The equations are those of bilinear AMP (Parker, Schniter and Cevher, 2014).
 Its residual Z shows any user that is not subtracted as if in white noise, so one residual serves
 to refine the candidates, to look for new ones, and to test a decoded word.
 """
@@ -15,6 +16,7 @@ from urabench_blocks.pilot_access.cancellation import power
 from urabench_pilot import activity
 from urabench_pilot.candidates import Candidates
 from urabench_pilot.codebook import Codebook, Indices
+from urabench_pilot.offsets import OffsetEstimator
 from urabench_pilot.rows import padded
 from urabench_pilot.sweep import MIN_LOG_ODDS, Beliefs, Evidence, examine, sweep
 
@@ -40,10 +42,16 @@ class JointEstimate:
     """
 
     def __init__(
-        self, codebook: Codebook, slot: int, samples: NDArray, noise_variance: float
+        self,
+        codebook: Codebook,
+        slot: int,
+        samples: NDArray,
+        noise_variance: float,
+        offsets: OffsetEstimator | None,
     ) -> None:
         layout = self._layout = codebook.layout
         self._codebook, self._slot, self._antennas = codebook, slot, samples.shape[1]
+        self._offsets = offsets
         self._floor = activity.noise_floor(samples, noise_variance)
         self._log_odds = activity.prior_log_odds(layout, samples, noise_variance)
 
@@ -52,12 +60,15 @@ class JointEstimate:
         self._residual = padded(samples[layout.pilot_length :] / layout.symbol_power**0.5)
         self._onsager = np.zeros_like(self._residual)
         self._measure_noise(np.zeros(layout.data_uses))
-        self.candidates = Candidates.unknown(codebook, np.zeros(0, dtype=np.int64), self._antennas)
+        self.candidates = self._unknown(np.zeros(0, dtype=np.int64))
 
     def refine(self) -> None:
         """One pass over all candidates."""
         candidates, beliefs = self.candidates, self.candidates.beliefs
-        following, rest = sweep(beliefs, self._evidence(candidates), self._log_odds)
+        seen = self._evidence(candidates)
+        if self._offsets:
+            self._offsets.refine(candidates, seen, self._pilot_residual, self._pilot_noise)
+        following, rest = sweep(beliefs, seen, self._log_odds)
 
         # The Onsager terms give back the share of each residual that the estimates took from it.
         share = np.minimum(following * self._precisions, 1).astype(np.float32)
@@ -78,7 +89,10 @@ class JointEstimate:
         """Drop the idle candidates, and add the indices that the residual speaks for."""
         kept = self.candidates[self.candidates.beliefs.weights > 0]
         indices = self._codebook.indices(self._slot)
-        energies = self._codebook.pilot_energies(self._pilot_residual, self._slot)
+        if self._offsets:
+            energies, grid_points = self._offsets.search(self._pilot_residual)
+        else:
+            energies = self._codebook.pilot_energies(self._pilot_residual, self._slot)
         energies *= self._pilot_precision / self._pilot_noise
         _, scores = activity.fit_gains(
             energies, self._pilot_precision, self._least_powers(indices), self._antennas
@@ -87,8 +101,13 @@ class JointEstimate:
         scores[kept.indices[~kept.beliefs.is_decoded] // self._layout.slots] = -np.inf
         # Under a few strong users, idle pilots score high, and would go on to claim their symbols.
         trust = activity.independent_share(self._pilot_residual)
-        rows = activity.best(scores, SCREENING_LOG_ODDS - self._log_odds / trust, MOST_SCREENED)
-        new = Candidates.unknown(self._codebook, indices[rows], self._antennas)
+        # A search over offsets lets more idle indices through. On the OFDM leaderboard, screening
+        # more of them than the slot has uses found no more users, and took a third longer.
+        most = min(MOST_SCREENED, self._layout.slot_uses) if self._offsets else MOST_SCREENED
+        rows = activity.best(scores, SCREENING_LOG_ODDS - self._log_odds / trust, most)
+        new = self._unknown(indices[rows])
+        if self._offsets:
+            self._offsets.start(new, grid_points[rows])
         self.candidates = kept + self._screen(new)
 
     def dismiss(self, is_dismissed: NDArray[np.bool_]) -> None:
@@ -121,6 +140,9 @@ class JointEstimate:
             this_word.beliefs.scores - rivals, _cautious_ratios(any_word.beliefs.llrs, symbols)
         )
         return ratios - self._layout.data_bits * np.log(2)
+
+    def _unknown(self, indices: Indices) -> Candidates:
+        return Candidates.unknown(self._codebook, indices, self._antennas, bool(self._offsets))
 
     def _screen(self, new: Candidates) -> Candidates:
         """A weak pilot lets many idle indices through. Passes over their data weed them out."""

@@ -4,6 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from uraBench import Link
 from urabench_blocks.pilot_access.sizes import (
     MAX_PILOT,
@@ -11,7 +14,7 @@ from urabench_blocks.pilot_access.sizes import (
     fit_code_length,
     fit_index_bits,
 )
-from urabench_blocks.sizes import MAX_CODE_LENGTH, require
+from urabench_blocks.sizes import MAX_CODE_LENGTH, power_of_two_from, require
 
 # Share of a slot that the data's symbols may fill when the code's length is not given.
 MAX_DATA_SHARE = 0.8
@@ -20,6 +23,9 @@ PILOT_USES = 0.25
 LONG_PILOT = 2048
 # Share of the energy for the pilot when the data are sparse.
 PILOT_ENERGY = 0.2
+# Subcarriers in a slot of an OFDM grid, by default. On TDL-C with 300 ns at 15 kHz, 10 did best of
+# 8 to 20 for 100 users; wider slots did better from 300 users on.
+SUB_BAND = 10
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,10 @@ class Layout:
     >>> layout = Layout.fit(link, dense=True, crc_bits=16)
     >>> layout.pilot_length, layout.symbols, layout.pilot_power, layout.symbol_power
     (1152, 2048, 1.0, 1.0)
+
+    Attributes:
+        comb_pilot: The pilot is not sent first, but spread evenly between the data, so that it
+            meets the same gains and shows how their phase turns.
     """
 
     channel_uses: int
@@ -41,6 +51,7 @@ class Layout:
     pilot_length: int
     pilot_share: float
     power_levels: tuple[float, ...]
+    comb_pilot: bool = False
 
     @property
     def payload_bits(self) -> int:
@@ -67,6 +78,14 @@ class Layout:
     def symbol_power(self) -> float:
         return (1 - self.pilot_share) * self.channel_uses / self.symbols
 
+    def uses(self, slot: int) -> NDArray[np.int64]:
+        """The channel uses of a slot: those of its pilot, and then those of its data."""
+        start = slot * self.slot_uses
+        if not self.comb_pilot:
+            return start + np.arange(self.slot_uses)
+        pilot = (2 * np.arange(self.pilot_length) + 1) * self.slot_uses // (2 * self.pilot_length)
+        return start + np.concatenate([pilot, np.delete(np.arange(self.slot_uses), pilot)])
+
     @classmethod
     def fit(
         cls,
@@ -76,19 +95,24 @@ class Layout:
         crc_bits: int,
         index_bits: int | None = None,
         code_length: int | None = None,
-        slots: int = 1,
+        slots: int | None = 1,
         pilot_length: int | None = None,
         pilot_share: float | None = None,
         power_levels: Sequence[float] = (1.0,),
+        comb_pilot: bool = False,
     ) -> "Layout":
         """Derive what is None from the link. Raises ValueError for what does not fit.
 
         With `dense`, those sizes make the symbols fill the slot, at the power of the pilot.
+        `slots` of None are the sub-bands of the link's grid, or 1 if it has none.
         """
         uses = int(link.channel_uses)
         index_bits = fit_index_bits("pilot-polar", link, index_bits)
         data_bits = int(link.payload_bits) - index_bits
         require("crc_bits", crc_bits, 4, 24)
+        if slots is None:
+            symbols = code_length // 2 if code_length else power_of_two_from(data_bits + crc_bits)
+            slots = min(_sub_bands(link, symbols, pilot_length), 2**index_bits)
         require("slots", slots, 1, min(2**index_bits, uses))
         slot_uses = uses // slots
 
@@ -126,7 +150,14 @@ class Layout:
             pilot_length,
             pilot_share,
             levels,
+            comb_pilot,
         )
+
+
+def _sub_bands(link: Link, symbols: int, pilot_length: int | None) -> int:
+    """Uses run along time first, so slots are sub-bands. Each must hold the pilot and symbols."""
+    needed = symbols + max(pilot_length or math.ceil(symbols / MAX_DATA_SHARE) - symbols, MIN_PILOT)
+    return max(min(round((link.subcarriers or 1) / SUB_BAND), link.channel_uses // needed), 1)
 
 
 def _checked_levels(levels: Sequence[float], pilots: int) -> tuple[float, ...]:

@@ -28,11 +28,10 @@ class Receiver:
         self._layout, self._read_slot = layout, read_slot
 
     def decode(self, reception: Reception, rng: np.random.Generator) -> Bits:
-        slots, uses = self._layout.slots, self._layout.slot_uses
-        samples = np.ascontiguousarray(reception.samples[: slots * uses], dtype=np.complex64)
+        layout, samples = self._layout, reception.samples.astype(np.complex64)
         found = [
-            self._read_slot(slot, part, float(reception.noise_variance))
-            for slot, part in enumerate(np.split(samples, slots))
+            self._read_slot(slot, samples[layout.uses(slot)], float(reception.noise_variance))
+            for slot in range(layout.slots)
         ]
         messages, trust, rounds = zip(*found, strict=True)
         reception.record("rounds", max(rounds))

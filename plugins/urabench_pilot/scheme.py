@@ -6,7 +6,9 @@ from typing import Literal
 import numpy as np
 
 from uraBench import Fact, Link, Reception, Scheme
+from urabench_blocks.numerology import USUAL_SPACING_KHZ
 from urabench_blocks.sizes import require
+from urabench_blocks.synchronization import fit_synchronizer
 from urabench_pilot.layout import Layout
 
 FENGLER = "Fengler, Musa, Jung and Caire, IEEE JSAC 2022 (pilot and polar code)"
@@ -21,12 +23,16 @@ def build(
     index_bits: int | None = None,
     crc_bits: int | None = None,
     code_length: int | None = None,
-    slots: int = 1,
+    slots: int | None = None,
     pilot_length: int | None = None,
     pilot_share: float | None = None,
     power_levels: Sequence[float] = (1.0,),
     list_size: int | None = None,
     rounds: int | None = None,
+    timing_offset_us: float = 0.0,
+    frequency_offset_hz: float = 0.0,
+    subcarrier_spacing_khz: float = USUAL_SPACING_KHZ,
+    frequency_offset: float = 0.0,
 ) -> Scheme:
     """A pilot and a polar code, plain, slotted or with ODMA, for fading with many antennas.
 
@@ -43,7 +49,8 @@ def build(
         code_length: Length of the polar code, a power of two. If its symbols do not fill the slot,
             the index picks their places (ODMA). By default twice the shortest code that
             holds the bits, where that fits; published, the longest that fits.
-        slots: Equal parts of the frame, of which a user takes one.
+        slots: Equal parts of the frame, of which a user takes one. By default 1; on an OFDM
+            grid, one for every 10 subcarriers, except with the published receiver.
         pilot_length: Channel uses of the pilot in each slot. By default a quarter of the slot;
             published, what the symbols leave. Neither default exceeds 2048.
         pilot_share: The pilot's share of the energy. By default 0.2; published, the share that
@@ -54,22 +61,42 @@ def build(
             published, 32.
         rounds: Most rounds of detection, decoding and cancellation, from 1 to 1000. By default
             300; published, 1, which cancels nothing and gives the published curve.
+        timing_offset_us: On an OFDM grid, the receiver expects delays from 0 to this, and
+            estimates each user's.
+        frequency_offset_hz: On an OFDM grid, the receiver expects carrier offsets within ± this,
+            and estimates each user's.
+        subcarrier_spacing_khz: Of the grid. It turns those two ranges into phases.
+        frequency_offset: On the `fading` channel, the receiver expects carrier offsets within
+            ± this many cycles a frame, and estimates each user's.
     """
     if receiver not in ("iterative", "published"):
         raise ValueError(f'receiver must be "iterative" or "published", not {receiver!r}')
     is_published = receiver == "published"
     short_crc = 8 if link.payload_bits <= 128 else 12
     usual_crc, usual_list, usual_rounds = (16, 32, 1) if is_published else (short_crc, 256, 300)
+    synchronizer = fit_synchronizer(
+        link,
+        timing_offset_us=timing_offset_us,
+        frequency_offset_hz=frequency_offset_hz,
+        subcarrier_spacing_khz=subcarrier_spacing_khz,
+        frequency_offset=frequency_offset,
+    )
+    if is_published and synchronizer:
+        raise ValueError(
+            'the published receiver estimates no offsets: set receiver = "iterative", or leave out '
+            "timing_offset_us, frequency_offset_hz and frequency_offset"
+        )
     layout = Layout.fit(
         link,
         dense=is_published,
         crc_bits=usual_crc if crc_bits is None else crc_bits,
         index_bits=index_bits,
         code_length=code_length,
-        slots=slots,
+        slots=1 if is_published and slots is None else slots,
         pilot_length=pilot_length,
         pilot_share=pilot_share,
         power_levels=power_levels,
+        comb_pilot=not is_published and bool(link.subcarriers or synchronizer),
     )
     list_size = usual_list if list_size is None else list_size
     rounds = usual_rounds if rounds is None else rounds
@@ -80,23 +107,27 @@ def build(
     from urabench_pilot.codebook import Codebook
     from urabench_pilot.iterative import IterativeReceiver
     from urabench_pilot.published import PublishedReceiver
-    from urabench_pilot.receiver import Receiver
+    from urabench_pilot.receiver import Receiver, SlotReceiver
     from urabench_pilot.transmitter import Transmitter
 
     codebook = Codebook(layout)
-    slot_receiver = PublishedReceiver if is_published else IterativeReceiver
+    slot_receiver: SlotReceiver = (
+        PublishedReceiver(codebook, list_size, rounds)
+        if is_published
+        else IterativeReceiver(codebook, list_size, rounds, synchronizer)
+    )
     sources = [FENGLER]
-    if slots > 1 or layout.symbols < layout.data_uses:
+    if layout.slots > 1 or layout.symbols < layout.data_uses:
         sources.append(SLOTS_AND_ODMA)
     if not is_published:
         sources.append(BILINEAR_AMP)
     scheme = Scheme(
         encoder=Transmitter(codebook),
-        decoder=Receiver(layout, slot_receiver(codebook, list_size, rounds)),
+        decoder=Receiver(layout, slot_receiver),
         average_power=len(set(layout.power_levels)) > 1,
         facts=(
             Fact("index bits", layout.index_bits),
-            Fact("slots", slots),
+            Fact("slots", layout.slots),
             Fact("pilot length", layout.pilot_length),
             Fact("pilot's share of the energy", round(layout.pilot_share, 3)),
             Fact(

@@ -2,7 +2,8 @@
 
 With the others' estimates taken out, a candidate sees R = a·x·hᵀ + noise at its places: unknown
 QPSK symbols x [symbols] times unknown gains h [N], at the amplitude a. The noise at place t has the
-variance τ_t. R is the residual Z plus the candidate's own estimate, and is never formed.
+variance τ_t. R is the residual Z plus the candidate's own estimate, and is never formed. With a
+delay or a carrier offset, x includes their phase ramp, which the LLRs do not.
 """
 
 import math
@@ -27,9 +28,10 @@ class Beliefs(NamedTuple):
 
     Attributes:
         places: [M, symbols].
+        ramps: [M, symbols], the phase ramps of the users' offsets; [M, 0] if there are none.
         is_decoded: [M]. Then the LLRs are those of the word, and stay.
         llrs: [M, code_length], from the channel.
-        symbols: [M, symbols], means.
+        symbols: [M, symbols], means, times the ramps.
         gains: [M, N], means.
         variances: [M], of each gain.
         weights: [M], the probability of being in use. The residual lacks weight·a·x·hᵀ.
@@ -38,6 +40,7 @@ class Beliefs(NamedTuple):
     """
 
     places: NDArray[np.uint32]
+    ramps: NDArray[np.complex64]
     is_decoded: NDArray[np.bool_]
     llrs: NDArray[np.float32]
     symbols: NDArray[np.complex64]
@@ -96,11 +99,10 @@ def soften(llrs: NDArray, parts: NDArray) -> float:
 
 
 @kernel(fastmath=True)
-def _update_llrs(beliefs: Beliefs, k: int, seen: Evidence, pair: NDArray) -> None:
-    """LLR = 2√2·(a/τ)·R·h*, less the echo of the noise that h took from the same samples."""
+def _combine(beliefs: Beliefs, k: int, seen: Evidence, pair: NDArray, llrs: NDArray) -> None:
+    """Sets llrs to 2√2·(a/τ)·R·h*, less the echo of the noise that h took from these samples."""
     gains, symbols, places = beliefs.gains[k], beliefs.symbols[k], beliefs.places[k]
     own = np.float32(beliefs.weights[k] * _energy(gains) - len(gains) * beliefs.variances[k])
-    llrs = beliefs.llrs[k].view(np.complex64)
     project(seen.residual, places, pair, llrs)
     for t in range(len(places)):
         llrs[t] = np.float32(2) * ROOT_2 * seen.precisions[places[t]] * (llrs[t] + own * symbols[t])
@@ -138,12 +140,30 @@ def _refine(beliefs: Beliefs, k: int, seen: Evidence, pair: NDArray) -> NDArray:
     old_symbols = beliefs.symbols[k].copy()
     unpack(beliefs.gains[k], pair)
     if not beliefs.is_decoded[k]:
-        _update_llrs(beliefs, k, seen, pair)
+        llrs = beliefs.llrs[k].view(np.complex64)
+        _combine(beliefs, k, seen, pair, llrs)
+        for t, ramp in enumerate(beliefs.ramps[k]):
+            llrs[t] *= ramp.conjugate()
     beliefs.information[k] = soften(beliefs.llrs[k], beliefs.symbols[k].view(np.float32))
+    for t, ramp in enumerate(beliefs.ramps[k]):
+        beliefs.symbols[k, t] *= ramp
     beliefs.scores[k] = _update_gains(beliefs, k, seen, old_symbols)
     if not beliefs.is_decoded[k]:
         beliefs.scores[k] -= beliefs.information[k]
     return old_symbols
+
+
+@kernel(fastmath=True)
+def match_symbols(beliefs: Beliefs, seen: Evidence) -> NDArray:
+    """x*·(a/τ)·R·h* for each symbol, less the echo: [M, symbols]. Its phase is the ramp's error."""
+    pair = np.zeros((2, seen.residual.shape[1]), dtype=np.float32)
+    matched = np.empty_like(beliefs.symbols)
+    for k in range(len(matched)):
+        unpack(beliefs.gains[k], pair)
+        _combine(beliefs, k, seen, pair, matched[k])
+        for t in range(matched.shape[1]):
+            matched[k, t] *= beliefs.symbols[k, t].conjugate() / (np.float32(2) * ROOT_2)
+    return matched
 
 
 @kernel()

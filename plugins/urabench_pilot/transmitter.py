@@ -20,8 +20,8 @@ class Transmitter:
         indices, _ = split(messages, layout.index_bits)
         signals = np.zeros((len(messages), layout.channel_uses), dtype=np.complex64)
         for slot in range(layout.slots):
-            rows, start = indices % layout.slots == slot, slot * layout.slot_uses
-            signals[rows, start : start + layout.slot_uses] = self.in_slot(messages[rows])
+            rows = np.flatnonzero(indices % layout.slots == slot)
+            signals[rows[:, None], layout.uses(slot)] = self.in_slot(messages[rows])
         return signals
 
     def in_slot(self, messages: Bits) -> NDArray[np.complex64]:

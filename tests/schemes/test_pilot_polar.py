@@ -202,6 +202,7 @@ def test_a_candidates_score_is_near_the_sum_over_all_symbols():
 
     beliefs = sweep.Beliefs(
         np.arange(count, dtype=np.uint32)[None],
+        np.zeros((1, 0), np.complex64),
         np.zeros(1, bool),
         np.zeros((1, 2 * count), np.float32),
         np.zeros((1, count), np.complex64),
