@@ -1,4 +1,4 @@
-"""A pilot and a polar code (Fengler, Musa, Jung and Caire, JSAC 2022), with slots and ODMA."""
+"""A pilot and a polar code (Fengler, Musa, Jung and Caire), with slots and ODMA."""
 
 from collections.abc import Callable
 

@@ -37,7 +37,7 @@ class Candidates:
     ) -> "Candidates":
         count, layout = len(indices), codebook.layout
         beliefs = Beliefs(
-            codebook.places(indices),
+            codebook.elements(indices),
             np.ones((count, layout.symbols if with_ramps else 0), dtype=np.complex64),
             np.zeros(count, dtype=bool),
             np.zeros((count, layout.code_length), dtype=np.float32),
@@ -80,7 +80,7 @@ class Candidates:
     def subtracted_gains(self) -> NDArray[np.complex64]:
         return self.beliefs.weights.astype(np.float32)[:, None] * self.beliefs.gains
 
-    def open_users(self) -> float:
+    def undecoded_users(self) -> float:
         """How many users are expected in the rows that are not decoded."""
         return float(self.beliefs.weights[~self.beliefs.is_decoded].sum())
 

@@ -1,4 +1,4 @@
-"""What an index fixes: a slot, a pilot, a power level, the symbols' places and a coset."""
+"""What an index fixes: a slot, a pilot, a power level, the resource elements and a coset."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,10 +38,10 @@ class Codebook:
         """Σ_a |p_jᴴ·y_a|² / pilot_length for each of the slot's indices j."""
         return self._pilots.energies(samples)[: len(self.indices(slot))]
 
-    def places(self, indices: Indices) -> NDArray[np.uint32]:
-        """[M] -> [M, symbols], counted from the end of the pilot."""
+    def elements(self, indices: Indices) -> NDArray[np.uint32]:
+        """[M] -> [M, symbols]: the symbols' resource elements, among the slot's data uses."""
         edges = np.arange(self.layout.symbols + 1) * self.layout.data_uses // self.layout.symbols
-        return _draw_places(indices.astype(np.uint64), edges.astype(np.uint64))
+        return _draw_elements(indices.astype(np.uint64), edges.astype(np.uint64))
 
     def signs(self, indices: Indices) -> NDArray[np.float32]:
         """[M] -> ±1 [M, code_length]: a coset, so that a word decodes under its own index alone."""
@@ -67,15 +67,15 @@ class Codebook:
 
 
 @kernel()
-def _draw_places(indices: NDArray, edges: NDArray) -> NDArray:
-    """Symbol i takes one of the places from edges[i] up to edges[i + 1], so none is taken twice."""
-    places = np.empty((len(indices), len(edges) - 1), dtype=np.uint32)
+def _draw_elements(indices: NDArray, edges: NDArray) -> NDArray:
+    """Symbol i takes an element from edges[i] up to edges[i + 1], so none is taken twice."""
+    elements = np.empty((len(indices), len(edges) - 1), dtype=np.uint32)
     half = np.uint64(32)
     for row, index in enumerate(indices):
         for i in range(len(edges) - 1):
             fraction = random_bits(index, i) >> half
-            places[row, i] = edges[i] + (fraction * (edges[i + 1] - edges[i]) >> half)
-    return places
+            elements[row, i] = edges[i] + (fraction * (edges[i + 1] - edges[i]) >> half)
+    return elements
 
 
 @kernel()

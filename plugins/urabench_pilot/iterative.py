@@ -1,4 +1,4 @@
-"""Our receiver for one slot: recruit -> refine -> list-decode -> verify, until nothing improves."""
+"""Our receiver for one slot: detect -> refine -> list-decode -> verify, until nothing improves."""
 
 from typing import NamedTuple
 
@@ -12,12 +12,13 @@ from urabench_pilot.offsets import OffsetEstimator
 from urabench_pilot.receiver import Found
 from urabench_pilot.words import Words
 
-# Headway is to lower the noise by this share, or to decode this share of the open users.
-HEADWAY = 0.01
-# Rounds that may pass without headway.
-PATIENCE = 5
-# Recruiting is costly, so it waits for a stall, or for the noise to fall by this share.
-CLEARER = 0.06
+# A round makes progress if it lowers the noise by this share, or decodes this share of the
+# undecoded users.
+MIN_PROGRESS = 0.01
+# Rounds that may pass without progress.
+MAX_STALLED_ROUNDS = 5
+# Detection is costly, so it waits for a stall, or for the noise to fall by this share.
+NOISE_DROP = 0.06
 
 
 class Progress(NamedTuple):
@@ -42,7 +43,7 @@ class IterativeReceiver:
         words = Words(self._codebook, joint, self._list_size)
         rounds = _run(joint, words, self._rounds)
         joint.refine()  # The review needs the last words subtracted.
-        if words.review() + words.dismiss_impostors():
+        if words.review() + words.drop_false_candidates():
             rounds += _run(joint, words, self._rounds - rounds)
         decoded = joint.candidates[joint.candidates.beliefs.is_decoded]
         return Found(decoded.messages, decoded.log_odds, rounds)
@@ -51,34 +52,34 @@ class IterativeReceiver:
 def _run(joint: JointEstimate, words: Words, most_rounds: int) -> int:
     """Cheap steps come first, and costly ones when those stall. Returns the rounds."""
     history = [Progress(joint.noise, 0)]
-    recruited_at, is_stuck = np.inf, False
+    detected_at, is_stuck = np.inf, False
     while len(history) <= most_rounds:
         last, noise_before = history[-1], joint.noise
-        recruits = is_stuck or joint.noise < (1 - CLEARER) * recruited_at
-        if recruits:
-            recruited_at = joint.noise
-            joint.recruit()
+        detects = is_stuck or joint.noise < (1 - NOISE_DROP) * detected_at
+        if detects:
+            detected_at = joint.noise
+            joint.detect()
             joint.refine()
         joint.refine()
 
         accepted_by_list = words.read()
         accepted = next(accepted_by_list)
-        is_slow = abs(joint.noise - noise_before) < HEADWAY * noise_before
-        open_users = joint.candidates.open_users()
-        if is_slow and accepted <= HEADWAY * open_users:
+        is_slow = abs(joint.noise - noise_before) < MIN_PROGRESS * noise_before
+        undecoded_users = joint.candidates.undecoded_users()
+        if is_slow and accepted <= MIN_PROGRESS * undecoded_users:
             accepted += next(accepted_by_list)
 
         history.append(Progress(min(joint.noise, last.noise), last.words + accepted))
         is_stuck = is_slow and not accepted
-        if (is_stuck and recruits) or _is_crawling(history, open_users):
+        if (is_stuck and detects) or _has_stalled(history, undecoded_users):
             break
     return len(history) - 1
 
 
-def _is_crawling(history: list[Progress], open_users: float) -> bool:
+def _has_stalled(history: list[Progress], undecoded_users: float) -> bool:
     """An overloaded frame yields a few words in each of very many rounds, and still fails."""
-    if len(history) <= PATIENCE:
+    if len(history) <= MAX_STALLED_ROUNDS:
         return False
-    then, now = history[-1 - PATIENCE], history[-1]
-    is_slow = now.noise > (1 - HEADWAY) * then.noise
-    return is_slow and now.words - then.words <= HEADWAY * open_users
+    then, now = history[-1 - MAX_STALLED_ROUNDS], history[-1]
+    is_slow = now.noise > (1 - MIN_PROGRESS) * then.noise
+    return is_slow and now.words - then.words <= MIN_PROGRESS * undecoded_users

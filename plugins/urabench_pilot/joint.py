@@ -28,9 +28,9 @@ MOST_SCREENED = 1000
 NEVER = -1e30
 # The cautious test of a word trusts no LLR beyond this, and is charged these nats for each bit.
 CAUTIOUS_LLR = 4.0
-HANDICAP = 0.08
-# A place's measured power overrules the predicted one beyond this many standard deviations.
-SURPRISE = 3.5
+BIT_PENALTY = 0.08
+# An element's measured power overrules the predicted one beyond this many standard deviations.
+OUTLIER_DEVIATIONS = 3.5
 
 
 class JointEstimate:
@@ -85,7 +85,7 @@ class JointEstimate:
         )
         self._measure_noise(following + rest)
 
-    def recruit(self) -> None:
+    def detect(self) -> None:
         """Drop the idle candidates, and add the indices that the residual speaks for."""
         kept = self.candidates[self.candidates.beliefs.weights > 0]
         indices = self._codebook.indices(self._slot)
@@ -110,11 +110,11 @@ class JointEstimate:
             self._offsets.start(new, grid_points[rows])
         self.candidates = kept + self._screen(new)
 
-    def dismiss(self, is_dismissed: NDArray[np.bool_]) -> None:
+    def drop(self, is_dropped: NDArray[np.bool_]) -> None:
         """Give these open candidates' estimates back to the residual, and forget them."""
-        leaving = self.candidates[is_dismissed]
+        leaving = self.candidates[is_dropped]
         sweep(leaving.beliefs, self._evidence(leaving), NEVER)
-        self.candidates = self.candidates[~is_dismissed]
+        self.candidates = self.candidates[~is_dropped]
         self.refine()
 
     def channel_llrs(self, rows: NDArray) -> NDArray[np.float32]:
@@ -157,22 +157,24 @@ class JointEstimate:
             before = beliefs.scores.copy()
             examine(beliefs, seen)
             # A score climbs to its limit, so it is granted its last rise once more.
-            hopes = beliefs.scores + np.maximum(beliefs.scores - before, 0) + self._log_odds
-            alive = activity.best(hopes, SCREENING_LOG_ODDS, len(rows))
+            forecasts = beliefs.scores + np.maximum(beliefs.scores - before, 0) + self._log_odds
+            alive = activity.best(forecasts, SCREENING_LOG_ODDS, len(rows))
             rows, beliefs = rows[alive], Beliefs._make(values[alive] for values in beliefs)
             seen = seen._replace(pilots=seen.pilots[alive], least_powers=seen.least_powers[alive])
-        # The best goes first: where places overlap, the first in a sweep claims a user's symbols.
+        # The best goes first: where elements overlap, the first in a sweep takes a user's symbols.
         admitted = activity.best(beliefs.scores + self._log_odds, MIN_LOG_ODDS, len(rows))
         return replace(new[rows], beliefs=beliefs)[admitted]
 
     def _measure_noise(self, variances: NDArray) -> None:
-        """τ is the variance of the estimates at each place, plus one level that fits the rest."""
+        """τ is the variance of the estimates at each element, plus one level that fits the rest."""
         layout = self._layout
         self._pilot_noise = max(power(self._pilot_residual), self._floor / layout.pilot_power)
         self._pilot_precision = layout.pilot_length / self._pilot_noise
         measured = np.vecdot(self._residual, self._residual) / self._antennas
         level = max(measured.mean() - variances.mean(), self._floor / layout.symbol_power)
-        noises = np.maximum(level + variances, measured / (1 + SURPRISE / self._antennas**0.5))
+        noises = np.maximum(
+            level + variances, measured / (1 + OUTLIER_DEVIATIONS / self._antennas**0.5)
+        )
         self._precisions = (1 / noises).astype(np.float32)
         precision = self._pilot_precision + layout.symbols * float(self._precisions.mean())
         self.noise = layout.channel_uses / precision
@@ -195,4 +197,4 @@ def _cautious_ratios(llrs: NDArray, symbols: NDArray[np.complex64]) -> NDArray[n
     reject the right word. A random word rarely passes this test, whatever the LLRs are worth.
     """
     agreements = llrs.clip(-CAUTIOUS_LLR, CAUTIOUS_LLR) * np.sign(symbols.view(np.float32))
-    return (np.log(2) - HANDICAP - np.log1p(np.exp(-agreements))).sum(axis=1)
+    return (np.log(2) - BIT_PENALTY - np.log1p(np.exp(-agreements))).sum(axis=1)

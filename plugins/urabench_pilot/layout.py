@@ -30,7 +30,7 @@ SUB_BAND = 10
 
 @dataclass(frozen=True)
 class Layout:
-    """B = index_bits + data_bits. A slot is a pilot, then `data_uses` places for the symbols.
+    """B = index_bits + data_bits. A slot has a pilot, and `data_uses` resource elements.
 
     >>> link = Link(payload_bits=100, channel_uses=3200, antennas=50)
     >>> layout = Layout.fit(link, dense=True, crc_bits=16)

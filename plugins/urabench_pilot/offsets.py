@@ -34,7 +34,7 @@ class OffsetEstimator:
         new.offsets[:] = self._grid[points]
         new.pilots[:] *= self._grid_ramps[points, : self._pilot_length]
         starts = points * self._grid_ramps.shape[1] + self._pilot_length
-        self._grid_ramps.take(starts[:, None] + new.beliefs.places, out=new.beliefs.ramps)
+        self._grid_ramps.take(starts[:, None] + new.beliefs.elements, out=new.beliefs.ramps)
 
     def refine(
         self, candidates: Candidates, seen: Evidence, pilot_residual: NDArray, pilot_noise: float
@@ -48,7 +48,7 @@ class OffsetEstimator:
         by_pilot += own[:, None]
         matched = np.hstack([by_pilot / pilot_noise, match_symbols(beliefs, seen)])
         pilot_uses = np.broadcast_to(np.arange(length), by_pilot.shape)
-        uses = np.hstack([pilot_uses, length + beliefs.places])
+        uses = np.hstack([pilot_uses, length + beliefs.elements])
 
         candidates.offsets[:] = self._synchronizer.refine(candidates.offsets, matched, uses)
         ramps = self._synchronizer.ramps(candidates.offsets, uses)

@@ -55,7 +55,7 @@ class PublishedReceiver:
         if not len(indices):
             return np.zeros((0, layout.payload_bits), dtype=np.uint8)
         gains = estimate_gains(self._codebook.pilots(indices), powers, pilot, pilot_noise)
-        llrs, snrs = combine(data, self._codebook.places(indices), gains)
+        llrs, snrs = combine(data, self._codebook.elements(indices), gains)
 
         # Every listed word that passes is kept, since two users may share a pilot.
         rate = (layout.data_bits + layout.crc_bits) / layout.symbols
@@ -74,20 +74,20 @@ def estimate_gains(pilots: NDArray, powers: NDArray, samples: NDArray, noise: fl
     return cho_solve(cho_factor(gram), pilots.conj() @ samples)
 
 
-def combine(samples: NDArray, places: NDArray, gains: NDArray) -> tuple[NDArray, NDArray]:
+def combine(samples: NDArray, elements: NDArray, gains: NDArray) -> tuple[NDArray, NDArray]:
     """Maximal ratio: samples [uses, N] -> LLRs [M, code_length], and the symbols' SNRs [M].
 
-    All that a place holds beside the user's estimated part counts as noise: other users, and the
-    error of its own gains.
+    All that an element holds beside the user's estimated part counts as noise: other users, and
+    the error of its own gains.
     """
-    combined = np.empty(places.shape, dtype=np.complex64)
+    combined = np.empty(elements.shape, dtype=np.complex64)
     for start in range(0, len(gains), BATCH):
         part = slice(start, start + BATCH)
-        combined[part] = np.take_along_axis(gains[part].conj() @ samples.T, places[part], axis=1)
+        combined[part] = np.take_along_axis(gains[part].conj() @ samples.T, elements[part], axis=1)
     energies = np.vecdot(gains, gains).real[:, None]
     totals = np.vecdot(samples, samples).real
-    if places.shape[1] == len(samples):  # Every place then has the same users.
+    if elements.shape[1] == len(samples):  # Every element then has the same users.
         totals[:] = totals.mean()
     # In little noise the difference is mostly error, and could be negative.
-    noises = np.maximum(totals[places] - energies, 0.1 * totals.mean()) / samples.shape[1]
+    noises = np.maximum(totals[elements] - energies, 0.1 * totals.mean()) / samples.shape[1]
     return (8**0.5 * combined / noises).view(np.float32), (energies / noises).mean(axis=1)

@@ -110,36 +110,36 @@ def _addresses(pair: NDArray) -> tuple[np.intp, np.intp]:
     return np.intp(pair.ctypes.data), np.intp(pair.ctypes.data) + pair.strides[0]
 
 
-def _project_in_numpy(matrix: NDArray, places: NDArray, pair: NDArray, out: NDArray) -> None:
-    out[:] = matrix[places] @ pair[0] + 1j * (matrix[places] @ pair[1])
+def _project_in_numpy(matrix: NDArray, elements: NDArray, pair: NDArray, out: NDArray) -> None:
+    out[:] = matrix[elements] @ pair[0] + 1j * (matrix[elements] @ pair[1])
 
 
 @kernel(interpreted=_project_in_numpy)
-def project(matrix: NDArray, places: NDArray, pair: NDArray, out: NDArray) -> None:
-    """out[t] = Σ_a matrix[places[t], a]·h[a]*."""
+def project(matrix: NDArray, elements: NDArray, pair: NDArray, out: NDArray) -> None:
+    """out[t] = Σ_a matrix[elements[t], a]·h[a]*."""
     (first, _), (h, ih) = _addresses(matrix), _addresses(pair)
-    for t in range(len(places)):
+    for t in range(len(elements)):
         real = imag = _repeat(0)
         for i in range(0, matrix.shape[1], LANES):
-            row = _load(first + places[t] * matrix.strides[0], i)
+            row = _load(first + elements[t] * matrix.strides[0], i)
             real = _add_product(real, row, _load(h, i))
             imag = _add_product(imag, row, _load(ih, i))
         out[t] = complex(_sum(real), _sum(imag))
 
 
-def _correlate_in_numpy(matrix: NDArray, places: NDArray, factors: NDArray, out: NDArray) -> None:
-    out[:] = (factors.conj() @ matrix[places].view(np.complex64))[: len(out)]
+def _correlate_in_numpy(matrix: NDArray, elements: NDArray, factors: NDArray, out: NDArray) -> None:
+    out[:] = (factors.conj() @ matrix[elements].view(np.complex64))[: len(out)]
 
 
 @kernel(interpreted=_correlate_in_numpy)
-def correlate(matrix: NDArray, places: NDArray, factors: NDArray, out: NDArray) -> None:
-    """out[a] = Σ_t factors[t]*·matrix[places[t], a]."""
+def correlate(matrix: NDArray, elements: NDArray, factors: NDArray, out: NDArray) -> None:
+    """out[a] = Σ_t factors[t]*·matrix[elements[t], a]."""
     sums = np.empty((2, matrix.shape[1]), dtype=np.float32)
     (first, _), (real_sums, imag_sums) = _addresses(matrix), _addresses(sums)
     for i in range(0, matrix.shape[1], LANES):
         by_real = by_imag = _repeat(0)
-        for t in range(len(places)):
-            row = _load(first + places[t] * matrix.strides[0], i)
+        for t in range(len(elements)):
+            row = _load(first + elements[t] * matrix.strides[0], i)
             by_real = _add_product(by_real, row, _repeat(factors[t].real))
             by_imag = _add_product(by_imag, row, _repeat(factors[t].imag))
         _store(real_sums, i, by_real)
@@ -149,20 +149,20 @@ def correlate(matrix: NDArray, places: NDArray, factors: NDArray, out: NDArray) 
 
 
 def _add_two_in_numpy(
-    matrix: NDArray, places: NDArray, x: NDArray, h: NDArray, y: NDArray, g: NDArray
+    matrix: NDArray, elements: NDArray, x: NDArray, h: NDArray, y: NDArray, g: NDArray
 ) -> None:
     factors = np.column_stack([x.real, x.imag, y.real, y.imag])
-    np.add.at(matrix, places, factors @ np.vstack([h, g]))
+    np.add.at(matrix, elements, factors @ np.vstack([h, g]))
 
 
 @kernel(interpreted=_add_two_in_numpy)
 def add_two(
-    matrix: NDArray, places: NDArray, x: NDArray, h: NDArray, y: NDArray, g: NDArray
+    matrix: NDArray, elements: NDArray, x: NDArray, h: NDArray, y: NDArray, g: NDArray
 ) -> None:
-    """matrix[places[t], a] += x[t]·h[a] + y[t]·g[a], for unpacked h and g."""
+    """matrix[elements[t], a] += x[t]·h[a] + y[t]·g[a], for unpacked h and g."""
     (first, _), (h_row, ih_row), (g_row, ig_row) = _addresses(matrix), _addresses(h), _addresses(g)
-    for t in range(len(places)):
-        target = first + places[t] * matrix.strides[0]
+    for t in range(len(elements)):
+        target = first + elements[t] * matrix.strides[0]
         x_real, x_imag = _repeat(x[t].real), _repeat(x[t].imag)
         y_real, y_imag = _repeat(y[t].real), _repeat(y[t].imag)
         for i in range(0, matrix.shape[1], LANES):

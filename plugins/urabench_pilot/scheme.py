@@ -11,9 +11,16 @@ from urabench_blocks.sizes import require
 from urabench_blocks.synchronization import fit_synchronizer
 from urabench_pilot.layout import Layout
 
-FENGLER = "Fengler, Musa, Jung and Caire, IEEE JSAC 2022 (pilot and polar code)"
-SLOTS_AND_ODMA = "Ozates, Kazemi and Duman (slots and ODMA with many antennas)"
-BILINEAR_AMP = "Parker, Schniter and Cevher, IEEE Trans. Signal Processing 2014 (bilinear AMP)"
+FENGLER = "Fengler, Musa, Jung and Caire (pilot and polar code)"
+ODMA = (
+    'Ozates, Kazemi and Duman, "An ODMA-Based Unsourced Random Access Scheme with a Multiple '
+    'Antenna Receiver", arXiv:2406.06284, 2024'
+)
+BILINEAR_AMP = (
+    'Parker, Schniter and Cevher, "Bilinear generalized approximate message passing—Part I: '
+    'Derivation", IEEE Transactions on Signal Processing 62(22), 5839-5853, 2014, '
+    "doi:10.1109/TSP.2014.2357776"
+)
 
 
 def build(
@@ -42,13 +49,13 @@ def build(
     Args:
         receiver: "published" is MMV-AMP, LMMSE channel estimates and maximal-ratio combining.
             "iterative" is ours: it estimates activity, gains and symbols jointly.
-        index_bits: Message bits that pick the slot, pilot, places and power level, from 1 to 20.
-            By default 16, or fewer for a short message or frame.
+        index_bits: Message bits that pick the slot, pilot, resource elements and power level, from
+            1 to 20. By default 16, or fewer for a short message or frame.
         crc_bits: Length of the CRC: 4, 6, 8, 10, 12, 14, 16 or 24. By default 8, or 12 above 128
             payload bits; published, 16.
         code_length: Length of the polar code, a power of two. If its symbols do not fill the slot,
-            the index picks their places (ODMA). By default twice the shortest code that
-            holds the bits, where that fits; published, the longest that fits.
+            the index picks their resource elements (ODMA). By default twice the shortest code
+            that holds the bits, where that fits; published, the longest that fits.
         slots: Equal parts of the frame, of which a user takes one. By default 1; on an OFDM
             grid, one for every 10 subcarriers, except with the published receiver.
         pilot_length: Channel uses of the pilot in each slot. By default a quarter of the slot;
@@ -117,8 +124,8 @@ def build(
         else IterativeReceiver(codebook, list_size, rounds, synchronizer)
     )
     sources = [FENGLER]
-    if layout.slots > 1 or layout.symbols < layout.data_uses:
-        sources.append(SLOTS_AND_ODMA)
+    if layout.symbols < layout.data_uses:
+        sources.append(ODMA)
     if not is_published:
         sources.append(BILINEAR_AMP)
     scheme = Scheme(
@@ -133,7 +140,7 @@ def build(
             Fact(
                 "polar code", f"({layout.code_length}, {layout.data_bits} + {layout.crc_bits} CRC)"
             ),
-            Fact("places for the symbols", layout.data_uses),
+            Fact("resource elements for the symbols", layout.data_uses),
         ),
         sources=sources,
     )

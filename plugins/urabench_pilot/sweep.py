@@ -1,9 +1,9 @@
 """One pass of bilinear message passing over the candidates, in turn.
 
-With the others' estimates taken out, a candidate sees R = a·x·hᵀ + noise at its places: unknown
-QPSK symbols x [symbols] times unknown gains h [N], at the amplitude a. The noise at place t has the
-variance τ_t. R is the residual Z plus the candidate's own estimate, and is never formed. With a
-delay or a carrier offset, x includes their phase ramp, which the LLRs do not.
+With the others' estimates taken out, a candidate sees R = a·x·hᵀ + noise at its resource
+elements: unknown QPSK symbols x [symbols] times unknown gains h [N], at the amplitude a. The noise
+at element t has the variance τ_t. R is the residual Z plus the candidate's own estimate, and is
+never formed. With a delay or a carrier offset, x includes their phase ramp; the LLRs do not.
 """
 
 import math
@@ -27,7 +27,7 @@ class Beliefs(NamedTuple):
     """What is known of M candidates. Means and variances are given that the index is in use.
 
     Attributes:
-        places: [M, symbols].
+        elements: [M, symbols], the resource elements of the symbols.
         ramps: [M, symbols], the phase ramps of the users' offsets; [M, 0] if there are none.
         is_decoded: [M]. Then the LLRs are those of the word, and stay.
         llrs: [M, code_length], from the channel.
@@ -39,7 +39,7 @@ class Beliefs(NamedTuple):
         scores: [M], ln p(R | in use)/p(R | idle), by the Bethe approximation.
     """
 
-    places: NDArray[np.uint32]
+    elements: NDArray[np.uint32]
     ramps: NDArray[np.complex64]
     is_decoded: NDArray[np.bool_]
     llrs: NDArray[np.float32]
@@ -101,26 +101,28 @@ def soften(llrs: NDArray, parts: NDArray) -> float:
 @kernel(fastmath=True)
 def _combine(beliefs: Beliefs, k: int, seen: Evidence, pair: NDArray, llrs: NDArray) -> None:
     """Sets llrs to 2√2·(a/τ)·R·h*, less the echo of the noise that h took from these samples."""
-    gains, symbols, places = beliefs.gains[k], beliefs.symbols[k], beliefs.places[k]
+    gains, symbols, elements = beliefs.gains[k], beliefs.symbols[k], beliefs.elements[k]
     own = np.float32(beliefs.weights[k] * _energy(gains) - len(gains) * beliefs.variances[k])
-    project(seen.residual, places, pair, llrs)
-    for t in range(len(places)):
-        llrs[t] = np.float32(2) * ROOT_2 * seen.precisions[places[t]] * (llrs[t] + own * symbols[t])
+    project(seen.residual, elements, pair, llrs)
+    for t in range(len(elements)):
+        llrs[t] = (
+            np.float32(2) * ROOT_2 * seen.precisions[elements[t]] * (llrs[t] + own * symbols[t])
+        )
 
 
 @kernel(fastmath=True)
 def _update_gains(beliefs: Beliefs, k: int, seen: Evidence, old_symbols: NDArray) -> float:
     """The soft symbols act as more pilot, less their echo. Returns the gains' part of the score."""
-    gains, symbols, places = beliefs.gains[k], beliefs.symbols[k], beliefs.places[k]
+    gains, symbols, elements = beliefs.gains[k], beliefs.symbols[k], beliefs.elements[k]
     factors, evidence = np.empty_like(symbols), np.empty_like(gains)
     sure, total, overlap = np.float32(0), np.float32(0), np.complex64(0)
-    for t in range(len(places)):
-        factors[t] = seen.precisions[places[t]] * symbols[t]
-        total += seen.precisions[places[t]]
+    for t in range(len(elements)):
+        factors[t] = seen.precisions[elements[t]] * symbols[t]
+        total += seen.precisions[elements[t]]
         sure += (factors[t].conjugate() * symbols[t]).real
         overlap += factors[t].conjugate() * old_symbols[t]
     echo = 0.0 if beliefs.is_decoded[k] else max(total - sure, 0)
-    correlate(seen.residual, places, factors, evidence)
+    correlate(seen.residual, elements, factors, evidence)
     for a in range(len(gains)):
         evidence[a] += seen.pilots[k, a] + (beliefs.weights[k] * overlap - echo) * gains[a]
 
@@ -178,14 +180,14 @@ def examine(beliefs: Beliefs, seen: Evidence) -> None:
 def sweep(beliefs: Beliefs, seen: Evidence, log_odds: float) -> tuple[NDArray, NDArray]:
     """Refine each candidate, and update the residual before the next one reads it.
 
-    Returns, for each place and over a², the variance of the sum of the estimates: the part that
+    Returns, for each element and over a², the variance of the sum of the estimates: the part that
     follows the residual to first order, and the rest.
     """
     before = np.zeros((2, seen.residual.shape[1]), dtype=np.float32)
     after = before.copy()
     following, rest = np.zeros(len(seen.residual)), np.zeros(len(seen.residual))
     for k in range(len(beliefs.weights)):
-        gains, symbols, places = beliefs.gains[k], beliefs.symbols[k], beliefs.places[k]
+        gains, symbols, elements = beliefs.gains[k], beliefs.symbols[k], beliefs.elements[k]
         old_symbols = _refine(beliefs, k, seen, before)
         before *= np.float32(beliefs.weights[k])
         odds = SURE_LOG_ODDS if beliefs.is_decoded[k] else beliefs.scores[k] + log_odds
@@ -193,11 +195,11 @@ def sweep(beliefs: Beliefs, seen: Evidence, log_odds: float) -> tuple[NDArray, N
         beliefs.weights[k] = weight
         unpack(gains, after)
         after *= np.float32(-weight)
-        add_two(seen.residual, places, old_symbols, before, symbols, after)
+        add_two(seen.residual, elements, old_symbols, before, symbols, after)
 
         power, variance = _energy(gains) / len(gains), beliefs.variances[k]
-        for t in range(len(places)):
+        for t in range(len(elements)):
             sure = 1.0 if beliefs.is_decoded[k] else symbols[t].real ** 2 + symbols[t].imag ** 2
-            following[places[t]] += weight * (power * max(1 - weight * sure, 0) + variance * sure)
-            rest[places[t]] += weight * variance * max(1 - sure, 0)
+            following[elements[t]] += weight * (power * max(1 - weight * sure, 0) + variance * sure)
+            rest[elements[t]] += weight * variance * max(1 - sure, 0)
     return following, rest

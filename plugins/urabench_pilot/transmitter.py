@@ -1,4 +1,4 @@
-"""The transmitter: index -> slot, pilot and places; data -> CRC -> polar -> coset -> QPSK."""
+"""The transmitter: index -> slot, pilot and elements; data -> CRC -> polar -> coset -> QPSK."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +30,7 @@ class Transmitter:
         indices, _ = split(messages, layout.index_bits)
         data = np.zeros((len(messages), layout.data_uses), dtype=np.complex64)
         symbols = layout.symbol_power**0.5 * codebook.symbols(messages)
-        np.put_along_axis(data, codebook.places(indices), symbols, axis=1)
+        np.put_along_axis(data, codebook.elements(indices), symbols, axis=1)
         signals = np.hstack([layout.pilot_power**0.5 * codebook.pilots(indices), data])
         signals *= np.sqrt(codebook.levels[indices, None], dtype=np.float32)
         return signals

@@ -19,7 +19,7 @@ WORTH_TRYING = (0.88, 0.72)
 # LLRs that carry a word's bits and this share of its parity bits should have been decoded.
 CLEAR = 0.3
 # A word is tried again with the same list once its information has grown by this factor.
-NEWS = 1.05
+RETRY_FACTOR = 1.05
 # Log odds of a word, which grow as other users are cancelled: from which it is kept in mind,
 # accepted, and spared the review. Accepting early speeds up cancellation, and the review mends it.
 POSSIBLE, LIKELY, CERTAIN = -3.0, 3.0, 30.0
@@ -49,7 +49,7 @@ class Words:
             self._lists, lambda: ~beliefs.is_decoded & (beliefs.weights > 0)
         )
         for (size, rows), tried, share in zip(attempts, self._tried, WORTH_TRYING, strict=True):
-            needed = np.maximum(share * self._nats, NEWS * tried[indices[rows]])
+            needed = np.maximum(share * self._nats, RETRY_FACTOR * tried[indices[rows]])
             due = rows[beliefs.information[rows] > needed]
             tried[indices[due]] = beliefs.information[due]
             _, messages = self._codebook.listed(indices[due], beliefs.llrs[due], size)
@@ -69,17 +69,17 @@ class Words:
         is_same = (candidates.messages[rows] == before).all(axis=1)
         return int(np.sum(~(is_same & candidates.beliefs.is_decoded[rows])))
 
-    def dismiss_impostors(self) -> int:
+    def drop_false_candidates(self) -> int:
         """Forget the candidates whose clear symbols form no word. Returns how many there were.
 
         Such an index has claimed the symbols of another, which may be found once it is gone.
         """
         beliefs = self._joint.candidates.beliefs
-        is_impostor = ~beliefs.is_decoded & (beliefs.information > self._clear)
-        if is_impostor.any():
-            self._tried[:, self._joint.candidates.indices[is_impostor]] = 0
-            self._joint.dismiss(is_impostor)
-        return int(is_impostor.sum())
+        is_false = ~beliefs.is_decoded & (beliefs.information > self._clear)
+        if is_false.any():
+            self._tried[:, self._joint.candidates.indices[is_false]] = 0
+            self._joint.drop(is_false)
+        return int(is_false.sum())
 
     def _accept(self) -> int:
         """Of the waiting words, those whose index is still an open candidate's."""

@@ -148,7 +148,7 @@ def test_slots_levels_and_the_pilots_share_divide_the_energy():
 
 @pytest.mark.parametrize("antennas", [1, 8, 21])
 def test_products_with_scattered_rows_are_numpys(antennas):
-    rng, places = np.random.default_rng(2), np.array([7, 0, 3], np.uint32)
+    rng, elements = np.random.default_rng(2), np.array([7, 0, 3], np.uint32)
     matrix = gaussian(rng, 9, antennas).astype(np.complex64)
     h, g = gaussian(rng, 2, antennas).astype(np.complex64)
     x, y = gaussian(rng, 2, 3).astype(np.complex64)
@@ -158,12 +158,12 @@ def test_products_with_scattered_rows_are_numpys(antennas):
     rows.unpack(g, pairs[1])
 
     projections, correlations = np.empty_like(x), np.empty_like(h)
-    rows.project(padded, places, pairs[0], projections)
-    rows.correlate(padded, places, x, correlations)
-    rows.add_two(padded, places, x, pairs[0], y, pairs[1])
-    assert np.allclose(projections, matrix[places] @ h.conj(), atol=1e-4)
-    assert np.allclose(correlations, x.conj() @ matrix[places], atol=1e-4)
-    matrix[places] += np.outer(x, h) + np.outer(y, g)
+    rows.project(padded, elements, pairs[0], projections)
+    rows.correlate(padded, elements, x, correlations)
+    rows.add_two(padded, elements, x, pairs[0], y, pairs[1])
+    assert np.allclose(projections, matrix[elements] @ h.conj(), atol=1e-4)
+    assert np.allclose(correlations, x.conj() @ matrix[elements], atol=1e-4)
+    matrix[elements] += np.outer(x, h) + np.outer(y, g)
     assert np.allclose(padded, rows.padded(matrix), atol=1e-4)
 
 

@@ -60,7 +60,7 @@ def test_estimates_approach_the_offsets_that_the_channel_drew():
     joint = JointEstimate(
         codebook, 0, samples[layout.uses(0)].astype("F"), noise_variance, estimator
     )
-    joint.recruit()
+    joint.detect()
     for _ in range(8):
         joint.refine()
     indices = messages[:, :16] @ (1 << np.arange(16)[::-1])
