@@ -18,19 +18,18 @@ def cyclic_prefix_us(spacing_khz: float) -> float:
     return USUAL_PREFIX_US * USUAL_SPACING_KHZ / spacing_khz
 
 
-def require_spacing(spacing_khz: float) -> None:
-    if not 0 < spacing_khz < math.inf:
-        raise ValueError(
-            f"subcarrier_spacing_khz must be a finite number above 0, not {spacing_khz!r}"
-        )
-
-
 def grid_shape(link: Link, needed_by: str) -> tuple[int, int]:
     """F subcarriers and S symbols. Use i is symbol i mod S of subcarrier i div S."""
     subcarriers = getattr(link, "subcarriers", None)
     if subcarriers is None:
         raise ValueError(f"{needed_by} needs an OFDM grid: set subcarriers in [link]")
     return subcarriers, link.channel_uses // subcarriers
+
+
+def require_positive(**options: float) -> None:
+    for name, value in options.items():
+        if not 0 < value < math.inf:
+            raise ValueError(f"{name} must be a finite number above 0, not {value!r}")
 
 
 def require_non_negative(**options: float) -> None:

@@ -126,45 +126,46 @@ class Synchronizer:
 def fit_synchronizer(
     link: Link,
     *,
-    timing_offset_us: float = 0.0,
-    frequency_offset_hz: float = 0.0,
-    subcarrier_spacing_khz: float = numerology.USUAL_SPACING_KHZ,
-    frequency_offset: float = 0.0,
+    max_timing_offset_us: float = 0.0,
+    max_frequency_offset_hz: float = 0.0,
+    spacing_khz: float = numerology.USUAL_SPACING_KHZ,
+    max_frequency_offset: float = 0.0,
 ) -> Synchronizer | None:
     """Over all n uses of the link; None if every range is 0. Raises ValueError for bad options.
 
-    The options are a scheme's, and have the names and meanings of the channels' options.
+    The options are a scheme's. Their names differ from those of the channels' options, which
+    could otherwise not be conditions in `[[scheme.when]]`.
 
     Args:
-        timing_offset_us: On an OFDM grid, the receiver expects delays from 0 to this.
-        frequency_offset_hz: On an OFDM grid, the receiver expects carrier offsets within ± this.
-        subcarrier_spacing_khz: Of the grid. It turns those two ranges into phases.
-        frequency_offset: On the `fading` channel, the receiver expects carrier offsets within
-            ± this many cycles a frame.
+        max_timing_offset_us: On an OFDM grid, the receiver expects delays from 0 to this.
+        max_frequency_offset_hz: On an OFDM grid, it expects carrier offsets within ± this.
+        spacing_khz: Of the grid. It turns those two ranges into phases.
+        max_frequency_offset: On the `fading` channel, it expects carrier offsets within ± this
+            many cycles a frame.
     """
-    numerology.require_spacing(subcarrier_spacing_khz)
+    numerology.require_positive(spacing_khz=spacing_khz)
     numerology.require_non_negative(
-        timing_offset_us=timing_offset_us,
-        frequency_offset_hz=frequency_offset_hz,
-        frequency_offset=frequency_offset,
+        max_timing_offset_us=max_timing_offset_us,
+        max_frequency_offset_hz=max_frequency_offset_hz,
+        max_frequency_offset=max_frequency_offset,
     )
     uses = np.arange(link.channel_uses)
-    if timing_offset_us or frequency_offset_hz:
-        name = "timing_offset_us" if timing_offset_us else "frequency_offset_hz"
-        if frequency_offset:
+    if max_timing_offset_us or max_frequency_offset_hz:
+        name = "max_timing_offset_us" if max_timing_offset_us else "max_frequency_offset_hz"
+        if max_frequency_offset:
             raise ValueError(
-                f"frequency_offset is for the fading channel, and {name} for ofdm: set only one"
+                f"max_frequency_offset is for fading, and {name} for ofdm: set only one"
             )
         subcarrier, symbol = np.divmod(uses, numerology.grid_shape(link, name)[1])
-        megahertz = subcarrier * subcarrier_spacing_khz / 1e3
-        cycles = [-megahertz, symbol * numerology.symbol_seconds(subcarrier_spacing_khz)]
-    elif frequency_offset:
+        megahertz = subcarrier * spacing_khz / 1e3
+        cycles = [-megahertz, symbol * numerology.symbol_seconds(spacing_khz)]
+    elif max_frequency_offset:
         cycles = [np.zeros(len(uses)), uses / len(uses)]
     else:
         return None
-    carrier = frequency_offset_hz or frequency_offset
+    carrier = max_frequency_offset_hz or max_frequency_offset
     return Synchronizer(
         2 * np.pi * np.column_stack(cycles),
         low=np.array([0.0, -carrier]),
-        high=np.array([timing_offset_us, carrier], dtype=float),
+        high=np.array([max_timing_offset_us, carrier], dtype=float),
     )

@@ -148,7 +148,7 @@ def ofdm(
     if profile not in PROFILES:
         raise ValueError(f"profile must be one of {', '.join(PROFILES)}, not {profile!r}")
     require_gain_spread(gain_spread_db)
-    numerology.require_spacing(subcarrier_spacing_khz)
+    numerology.require_positive(subcarrier_spacing_khz=subcarrier_spacing_khz)
     numerology.require_non_negative(
         delay_spread_ns=delay_spread_ns,
         timing_offset_us=timing_offset_us,

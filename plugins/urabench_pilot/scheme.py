@@ -36,10 +36,10 @@ def build(
     power_levels: Sequence[float] = (1.0,),
     list_size: int | None = None,
     rounds: int | None = None,
-    timing_offset_us: float = 0.0,
-    frequency_offset_hz: float = 0.0,
-    subcarrier_spacing_khz: float = USUAL_SPACING_KHZ,
-    frequency_offset: float = 0.0,
+    max_timing_offset_us: float = 0.0,
+    max_frequency_offset_hz: float = 0.0,
+    spacing_khz: float = USUAL_SPACING_KHZ,
+    max_frequency_offset: float = 0.0,
 ) -> Scheme:
     """A pilot and a polar code, plain, slotted or with ODMA, for fading with many antennas.
 
@@ -68,13 +68,13 @@ def build(
             published, 32.
         rounds: Most rounds of detection, decoding and cancellation, from 1 to 1000. By default
             300; published, 1, which cancels nothing and gives the published curve.
-        timing_offset_us: On an OFDM grid, the receiver expects delays from 0 to this, and
+        max_timing_offset_us: On an OFDM grid, the receiver expects delays from 0 to this, and
             estimates each user's.
-        frequency_offset_hz: On an OFDM grid, the receiver expects carrier offsets within ± this,
-            and estimates each user's.
-        subcarrier_spacing_khz: Of the grid. It turns those two ranges into phases.
-        frequency_offset: On the `fading` channel, the receiver expects carrier offsets within
-            ± this many cycles a frame, and estimates each user's.
+        max_frequency_offset_hz: On an OFDM grid, the receiver expects carrier offsets within
+            ± this, and estimates each user's.
+        spacing_khz: Of the grid. It turns those two ranges into phases.
+        max_frequency_offset: On the `fading` channel, the receiver expects carrier offsets
+            within ± this many cycles a frame, and estimates each user's.
     """
     if receiver not in ("iterative", "published"):
         raise ValueError(f'receiver must be "iterative" or "published", not {receiver!r}')
@@ -83,15 +83,15 @@ def build(
     usual_crc, usual_list, usual_rounds = (16, 32, 1) if is_published else (short_crc, 256, 300)
     synchronizer = fit_synchronizer(
         link,
-        timing_offset_us=timing_offset_us,
-        frequency_offset_hz=frequency_offset_hz,
-        subcarrier_spacing_khz=subcarrier_spacing_khz,
-        frequency_offset=frequency_offset,
+        max_timing_offset_us=max_timing_offset_us,
+        max_frequency_offset_hz=max_frequency_offset_hz,
+        spacing_khz=spacing_khz,
+        max_frequency_offset=max_frequency_offset,
     )
     if is_published and synchronizer:
         raise ValueError(
             'the published receiver estimates no offsets: set receiver = "iterative", or leave out '
-            "timing_offset_us, frequency_offset_hz and frequency_offset"
+            "max_timing_offset_us, max_frequency_offset_hz and max_frequency_offset"
         )
     layout = Layout.fit(
         link,

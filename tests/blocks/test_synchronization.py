@@ -14,7 +14,15 @@ class GridLink(Link):
 
 
 LINK = GridLink(8, 800, 1, subcarriers=20)
-RANGES = {"timing_offset_us": 4, "frequency_offset_hz": 300}
+RANGES = {"max_timing_offset_us": 4, "max_frequency_offset_hz": 300}
+
+
+def told(channel_options):
+    """The receiver's options for a channel's."""
+    return {
+        "spacing_khz" if "spacing" in name else f"max_{name}": value
+        for name, value in channel_options.items()
+    }
 
 
 def noisy_ramps(synchronizer, snr, users=2000):
@@ -36,7 +44,7 @@ def estimate(synchronizer, matched):
 @pytest.mark.parametrize(
     ("factory", "options"),
     [
-        (ofdm, RANGES),
+        (ofdm, {"timing_offset_us": 4, "frequency_offset_hz": 300}),
         (ofdm, {"timing_offset_us": 1, "frequency_offset_hz": 900, "subcarrier_spacing_khz": 60}),
         (ofdm, {"timing_offset_us": 4}),
         (fading, {"frequency_offset": 2.5}),
@@ -45,7 +53,7 @@ def estimate(synchronizer, matched):
 @pytest.mark.parametrize("uses", [slice(None), slice(130, 470)])
 def test_it_finds_the_offsets_that_the_channel_drew(factory, options, uses):
     channel = factory(LINK, **options, **({"profile": "flat"} if factory is ofdm else {}))
-    synchronizer = fit_synchronizer(LINK, **options).at(uses)
+    synchronizer = fit_synchronizer(LINK, **told(options)).at(uses)
     for seed in range(10):
         rng = np.random.default_rng(seed)
         samples, state = channel.transmit_with_state(np.ones((1, 800)), 0.0, rng)
@@ -106,4 +114,4 @@ def test_without_ranges_there_is_nothing_to_estimate():
 )
 def test_refusals_name_the_cause(link, options, advice):
     with pytest.raises(ValueError, match=advice):
-        fit_synchronizer(link, **options).grid()
+        fit_synchronizer(link, **told(options)).grid()

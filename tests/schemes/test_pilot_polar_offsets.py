@@ -1,5 +1,7 @@
 """`pilot-polar` on an OFDM grid, and with users that are late or off frequency."""
 
+from inspect import signature
+
 import numpy as np
 import pytest
 
@@ -15,7 +17,8 @@ from urabench_pilot.transmitter import Transmitter
 
 GRID = Link(100, 3200, 50, subcarriers=80)
 SMALL = Link(60, 560, 8, subcarriers=20)
-RANGES = {"timing_offset_us": 2, "frequency_offset_hz": 100}
+OFFSETS = {"timing_offset_us": 2, "frequency_offset_hz": 100}
+RANGES = {"max_timing_offset_us": 2, "max_frequency_offset_hz": 100}
 
 
 def error_rate(scheme, channel, users, ebn0_db, frames=1):
@@ -30,33 +33,47 @@ def slots(scheme):
 
 @pytest.mark.parametrize(("users", "ebn0_db", "frames"), [(100, -12.8, 2), (300, -12.3, 1)])
 def test_keeps_its_figures_on_the_ofdm_setting(users, ebn0_db, frames):
-    channel = ofdm(GRID, **RANGES)
+    channel = ofdm(GRID, **OFFSETS)
     assert error_rate(build(GRID, **RANGES), channel, users, ebn0_db, frames) <= 0.05
 
 
 @pytest.mark.parametrize(
-    ("factory", "link", "ranges"),
+    ("factory", "link", "offsets", "ranges"),
     [
-        (ofdm, SMALL, {"timing_offset_us": 2, "frequency_offset_hz": 700}),
-        (ofdm, SMALL, {"frequency_offset_hz": 1200, "subcarrier_spacing_khz": 25}),
-        (fading, Link(60, 560, 8), {"frequency_offset": 3}),
+        (
+            ofdm,
+            SMALL,
+            OFFSETS | {"frequency_offset_hz": 700},
+            RANGES | {"max_frequency_offset_hz": 700},
+        ),
+        (
+            ofdm,
+            SMALL,
+            {"frequency_offset_hz": 1200, "subcarrier_spacing_khz": 25},
+            {"max_frequency_offset_hz": 1200, "spacing_khz": 25},
+        ),
+        (fading, Link(60, 560, 8), {"frequency_offset": 3}, {"max_frequency_offset": 3}),
     ],
 )
-def test_offsets_of_several_cycles_are_fatal_unless_their_range_is_known(factory, link, ranges):
-    channel = factory(link, **ranges)
+def test_offsets_of_several_cycles_are_fatal_unless_their_range_is_known(
+    factory, link, offsets, ranges
+):
+    channel = factory(link, **offsets)
     assert error_rate(build(link, **ranges), channel, 10, 3, frames=2) == 0
     assert error_rate(build(link), channel, 10, 3, frames=2) > 0.5
 
 
 def test_estimates_approach_the_offsets_that_the_channel_drew():
-    ranges, rng = {"timing_offset_us": 4, "frequency_offset_hz": 500}, np.random.default_rng(1)
+    channel = ofdm(SMALL, profile="flat", timing_offset_us=4, frequency_offset_hz=500)
+    synchronizer = fit_synchronizer(SMALL, max_timing_offset_us=4, max_frequency_offset_hz=500)
+    rng = np.random.default_rng(1)
     layout = Layout.fit(SMALL, dense=False, crc_bits=8, comb_pilot=True)
     codebook, messages = Codebook(layout), rng.integers(0, 2, (4, 60), dtype=np.uint8)
     noise_variance = SMALL.noise_variance(10)
-    samples, state = ofdm(SMALL, profile="flat", **ranges).transmit_with_state(
+    samples, state = channel.transmit_with_state(
         Transmitter(codebook).encode(messages), noise_variance, rng
     )
-    estimator = OffsetEstimator(codebook, 0, fit_synchronizer(SMALL, **ranges))
+    estimator = OffsetEstimator(codebook, 0, synchronizer)
     joint = JointEstimate(
         codebook, 0, samples[layout.uses(0)].astype("F"), noise_variance, estimator
     )
@@ -72,7 +89,12 @@ def test_estimates_approach_the_offsets_that_the_channel_drew():
 
 @pytest.mark.parametrize(("users", "ebn0_db"), [(0, 0), (0, 100), (1, 0), (1, 60)])
 def test_few_users_at_any_noise(users, ebn0_db):
-    assert error_rate(build(SMALL, **RANGES), ofdm(SMALL, **RANGES), users, ebn0_db) == 0
+    assert error_rate(build(SMALL, **RANGES), ofdm(SMALL, **OFFSETS), users, ebn0_db) == 0
+
+
+def test_no_option_hides_a_channels_from_a_when_table():
+    own = set(signature(build).parameters)
+    assert own & {*signature(ofdm).parameters, *signature(fading).parameters} == {"link"}
 
 
 def test_keeps_the_contract():
@@ -92,7 +114,7 @@ def test_a_codeword_takes_a_sub_band_with_its_pilot_all_over_it():
 @pytest.mark.parametrize(
     ("link", "options", "expected"),
     [
-        (Link(100, 3200), {"frequency_offset": 0.5}, 1),
+        (Link(100, 3200), {"max_frequency_offset": 0.5}, 1),
         (GRID, {"slots": 1}, 1),
         (GRID, {"receiver": "published"}, 1),
         (GRID, {"code_length": 1024}, 5),
@@ -111,7 +133,7 @@ def test_default_slots_fit_the_other_options(link, options, expected):
     [
         (Link(100, 3200), RANGES, "set subcarriers"),
         (GRID, RANGES | {"receiver": "published"}, "estimates no offsets"),
-        (GRID, {"frequency_offset_hz": 1e6}, "narrow their ranges"),
+        (GRID, {"max_frequency_offset_hz": 1e6}, "narrow their ranges"),
     ],
 )
 def test_refusals_name_the_cause(link, options, advice):
