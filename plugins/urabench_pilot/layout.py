@@ -23,8 +23,8 @@ PILOT_USES = 0.25
 LONG_PILOT = 2048
 # Share of the energy for the pilot when the data are sparse.
 PILOT_ENERGY = 0.2
-# Subcarriers in a slot of an OFDM grid, by default. On TDL-C with 300 ns at 15 kHz, 10 did best of
-# 8 to 20 for 100 users; wider slots did better from 300 users on.
+# Subcarriers in a slot of an OFDM grid, by default. On TDL-C with 300 ns at 15 kHz, 8 and 10 did
+# better than 16 and 20 for 100 users; 16 or more did better from 300 users on.
 SUB_BAND = 10
 
 
