@@ -4,6 +4,7 @@ B is the number of payload bits, n of channel uses, N of receive antennas and K 
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
@@ -17,18 +18,37 @@ Samples = NDArray[Any]
 
 @dataclass(frozen=True)
 class Link:
-    """The resources that every scheme in a comparison shares. A codeword's budget is ‖s‖² = n."""
+    """The resources that every scheme in a comparison shares. A codeword's budget is ‖s‖² = n.
+
+    Attributes:
+        payload_bits: B, the length of a message.
+        channel_uses: n, the length of a frame.
+        antennas: N, at the receiver.
+        real: Samples are real instead of complex.
+        subcarriers: If given, the channel uses form an OFDM grid, and run along time first. With
+            S = n / subcarriers symbols, use i is symbol i mod S of subcarrier i div S.
+    """
 
     payload_bits: int
     channel_uses: int
     antennas: int = 1
     real: bool = False
+    subcarriers: int | None = None
 
     def __post_init__(self) -> None:
-        for name in ("payload_bits", "channel_uses", "antennas"):
+        grid = () if self.subcarriers is None else ("subcarriers",)
+        for name in ("payload_bits", "channel_uses", "antennas", *grid):
             value = getattr(self, name)
             if not isinstance(value, int | np.integer) or value < 1:
                 raise ValueError(f"{name} must be a positive whole number, not {value!r}")
+        if self.subcarriers and (uses := self.channel_uses) % self.subcarriers:
+            divisors = [d for d in range(1, math.isqrt(uses) + 1) if uses % d == 0]
+            divisors += [uses // d for d in reversed(divisors)]
+            above = bisect_left(divisors, self.subcarriers)
+            raise ValueError(
+                f"subcarriers = {self.subcarriers} does not divide the {uses} channel uses; "
+                f"{' or '.join(map(str, divisors[above - 1 : above + 1]))} would"
+            )
 
     def noise_variance(self, ebn0_db: float) -> float:
         """σ² of one sample at one antenna: Eb/N0 = n / (B·σ²), or n / (2·B·σ²) on a real link.

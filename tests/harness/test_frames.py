@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import norm
 
 from support import bpsk, counts, run, toy_scenario
-from uraBench import Frame, Link, Scheme
+from uraBench import Frame, InputError, Link, Scheme
 from uraBench.errors import ContractError
 from urabench_channels import awgn, rayleigh
 
@@ -96,3 +96,10 @@ def test_a_whole_number_names_the_same_frame_however_it_is_typed():
 def test_an_option_with_one_value_fills_its_place_in_a_name(folder):
     results = run(toy_scenario(bpsk("{gain_db} dB, {average}, {other}", gain_db=-1.0)))
     assert results.manifest.names == ["-1 dB, false, {other}"]
+
+
+def test_a_grid_must_divide_the_channel_uses_and_is_part_of_the_key(new_frames):
+    assert new_frames(scenario := toy_scenario()) == 100
+    with pytest.raises(InputError, match="12 does not divide the 64 channel uses; 8 or 16 would"):
+        run(scenario, overrides=["link.subcarriers=12"])
+    assert new_frames(scenario | {"link": scenario["link"] | {"subcarriers": 16}}) == 100

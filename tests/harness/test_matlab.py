@@ -94,6 +94,7 @@ def test_options_the_link_and_what_a_scheme_declares():
       assert(isequal(options, struct('n', 3, 'on', true, 'text', ['it''s', char(10), 'é'], ...
         'row', [1, 0.1], 'cells', {{'a', 2}}, 'matrix', [1 2; 3 4], 'table', struct('x', []))));
       assert(isa(options.n, 'double') && islogical(options.on) && link.real && link.antennas == 1);
+      assert(isempty(link.subcarriers));
       scheme.average_power = true; scheme.sources = {'A paper'};
       scheme.facts = struct('name', {'slots', 'code'}, 'value', {4, 'no'}, 'limits_users', {1, 0});
     """

@@ -37,7 +37,7 @@ class Setup:
         """The part of a result's key that is known before anything runs."""
         return {
             "frame_version": FRAME_VERSION,
-            "link": vars(self.link),
+            "link": {name: value for name, value in vars(self.link).items() if value is not None},
             "known_users": self.known_users,
             "seed": self.seed,
             "decoder": None,

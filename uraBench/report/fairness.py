@@ -49,7 +49,9 @@ def setting(manifest: Manifest) -> str:
     formula = noise.get(kinds, f"{noise['complex']}, or {noise['real']} on a real link")
     is_poisson = values("activity") == ["poisson"]
     return (
-        f"{size('payload_bits', 'bit')} in {size('channel_uses', f'{kinds} channel use')}, "
+        f"{size('payload_bits', 'bit')} in {size('channel_uses', f'{kinds} channel use')}"
+        + f" on {size('subcarriers', 'subcarrier')}" * any(values("subcarriers"))
+        + ", "
         f"{size('antennas', 'receive antenna')}, channel {channel}. "
         + "The number of users is Poisson, with mean K. " * is_poisson
         + f"Eb/N0 = {formula}, with σ² the noise variance at one antenna."

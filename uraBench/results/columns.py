@@ -46,7 +46,7 @@ FRAMES: Columns = {
 RESERVED = frozenset(
     {*POINTS, *_PAIR, *FRAMES, *LINK_SIZES, USERS, EBN0}
     | {"scheme", "target", "difference", "distinct", "gain", "gain_db", "condition"}
-    | {"real", "known_users", "activity", "channel"}
+    | {"real", "subcarriers", "known_users", "activity", "channel"}
 )
 
 

@@ -127,6 +127,7 @@ class Manifest(Info):
             options |= case if case["name"] == condition.get(CASE) else {}
         return {
             **scenario.link.model_dump(exclude=set(scenario.link.swept)),
+            "subcarriers": scenario.link.subcarriers or 0,
             "activity": scenario.sweep.activity,
             "channel": self.channel.plugin.casefold(),
             **{channel_column(k): as_value(v) for k, v in options.items() if k != "name"},

@@ -124,7 +124,7 @@ class _Axes:
 
     def __init__(self, settings: Sequence[Settings], manifests: Sequence[Manifest]) -> None:
         swept = list(dict.fromkeys(axis for manifest in manifests for axis in manifest.axes))
-        first = [*swept, *LINK_SIZES, "real", "known_users", "activity", "channel"]
+        first = [*swept, *LINK_SIZES, "real", "subcarriers", "known_users", "activity", "channel"]
         keys = list(dict.fromkeys([*first, *(key for row in settings for key in row)]))
 
         def distinct(names: Sequence[str]) -> int:

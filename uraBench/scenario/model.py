@@ -33,6 +33,13 @@ class LinkTable(Table):
     antennas: Annotated[Size, values.one_or_swept(values.MAX_ANTENNAS), values.AS_IT_IS] = 1
     real: bool = False
     known_users: bool = True
+    subcarriers: Annotated[Whole, Field(ge=1, le=values.MAX_CHANNEL_USES)] | None = None
+
+    @model_validator(mode="after")
+    def _grid_fits(self) -> Self:
+        for uses in values.as_list(self.channel_uses):
+            Link(1, uses, subcarriers=self.subcarriers)
+        return self
 
     @property
     def swept(self) -> dict[str, tuple[int, ...]]:
@@ -41,7 +48,7 @@ class LinkTable(Table):
     def for_plugins(self, **sizes: int) -> Link:
         """`sizes` picks a value of each size that is swept."""
         chosen = {key: sizes.get(key, getattr(self, key)) for key in LINK_SIZES}
-        return Link(**chosen, real=self.real)
+        return Link(**chosen, real=self.real, subcarriers=self.subcarriers)
 
 
 class PluginTable(Table):
