@@ -20,10 +20,9 @@ def cyclic_prefix_us(spacing_khz: float) -> float:
 
 def grid_shape(link: Link, needed_by: str) -> tuple[int, int]:
     """F subcarriers and S symbols. Use i is symbol i mod S of subcarrier i div S."""
-    subcarriers = getattr(link, "subcarriers", None)
-    if subcarriers is None:
+    if link.subcarriers is None:
         raise ValueError(f"{needed_by} needs an OFDM grid: set subcarriers in [link]")
-    return subcarriers, link.channel_uses // subcarriers
+    return link.subcarriers, link.channel_uses // link.subcarriers
 
 
 def require_positive(**options: float) -> None:

@@ -1,5 +1,3 @@
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 
@@ -7,13 +5,7 @@ from uraBench import Link
 from urabench_blocks.synchronization import fit_synchronizer
 from urabench_channels import fading, ofdm
 
-
-@dataclass(frozen=True)
-class GridLink(Link):
-    subcarriers: int | None = None
-
-
-LINK = GridLink(8, 800, 1, subcarriers=20)
+LINK = Link(8, 800, 1, subcarriers=20)
 RANGES = {"max_timing_offset_us": 4, "max_frequency_offset_hz": 300}
 
 

@@ -1,7 +1,5 @@
 """The `ofdm` channel against its closed forms, and the state of every shipped channel."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 from scipy.stats import expon, kstest, uniform
@@ -10,13 +8,7 @@ from uraBench import Link
 from urabench_channels import awgn, fading, impairments, multipath, ofdm, rayleigh
 from urabench_channels.profiles import paths
 
-
-@dataclass(frozen=True)
-class GridLink(Link):
-    subcarriers: int | None = None
-
-
-LINK = GridLink(8, 12, 3, subcarriers=4)
+LINK = Link(8, 12, 3, subcarriers=4)
 PROFILES = ["TDL-A", "TDL-B", "TDL-C"]
 OFFSETS = {"timing_offset_us": 1.5, "frequency_offset_hz": 700}
 CHANNELS = {
@@ -94,7 +86,7 @@ def test_a_profile_has_the_delay_spread_that_is_asked_for(profile):
 def test_correlation_over_frequency_and_time(profile, spacing_khz, delay_us, offset_hz):
     """E H(f, t)·H(0, 0)* is the product of the transforms of the profile and of both offsets."""
     gains = lone_gains(
-        GridLink(8, 60 * 12, 4, subcarriers=60),
+        Link(8, 60 * 12, 4, subcarriers=60),
         400,
         profile=profile,
         subcarrier_spacing_khz=spacing_khz,
@@ -113,7 +105,7 @@ def test_correlation_over_frequency_and_time(profile, spacing_khz, delay_us, off
 
 
 def test_gains_are_rayleigh_and_stationary_over_the_band():
-    link = GridLink(8, 200, 1, subcarriers=200)
+    link = Link(8, 200, 1, subcarriers=200)
     gains = send(ofdm(link), np.zeros((4000, 200)))[1]["gains"][..., 0]
     delays_us, powers = paths("TDL-C", 0.3)
     assert kstest(np.abs(gains[:, 150]) ** 2, expon.cdf).pvalue > 0.001
