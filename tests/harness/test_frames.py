@@ -99,7 +99,8 @@ def test_an_option_with_one_value_fills_its_place_in_a_name(folder):
 
 
 def test_a_grid_must_divide_the_channel_uses_and_is_part_of_the_key(new_frames):
-    assert new_frames(scenario := toy_scenario()) == 100
+    scenario = toy_scenario()
+    assert new_frames(scenario) == 100
     with pytest.raises(InputError, match="12 does not divide the 64 channel uses; 8 or 16 would"):
         run(scenario, overrides=["link.subcarriers=12"])
     assert new_frames(scenario | {"link": scenario["link"] | {"subcarriers": 16}}) == 100
