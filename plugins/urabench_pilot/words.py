@@ -1,10 +1,12 @@
 """From the candidates' LLRs to verified messages."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
+from urabench_blocks.list_decoding import adaptive_attempts
 from urabench_blocks.pilot_access.indices import split
 from urabench_blocks.polar import Bits
 from urabench_pilot.activity import best
@@ -17,7 +19,7 @@ WORTH_TRYING = (0.88, 0.72)
 # LLRs that carry a word's bits and this share of its parity bits should have been decoded.
 CLEAR = 0.3
 # A word is tried again with the same list once its information has grown by this factor.
-NEWS = 1.05
+RETRY_FACTOR = 1.05
 # Log odds of a word, which grow as other users are cancelled: from which it is kept in mind,
 # accepted, and spared the review. Accepting early speeds up cancellation, and the review mends it.
 POSSIBLE, LIKELY, CERTAIN = -3.0, 3.0, 30.0
@@ -37,16 +39,22 @@ class Words:
         self._waiting = np.zeros((0, layout.payload_bits), dtype=np.uint8)
         self._tried = np.zeros((2, 2**layout.index_bits))
 
-    def read(self, long_list: bool) -> int:
-        """List-decode the candidates that have a chance. Returns how many were accepted."""
+    def read(self) -> Iterator[int]:
+        """List-decode the candidates that have a chance: with the short list, then the long one.
+
+        Yields how many were accepted with each. The long list runs only if it is asked for.
+        """
         indices, beliefs = self._joint.candidates.indices, self._joint.candidates.beliefs
-        tried = self._tried[int(long_list)]
-        needed = np.maximum(WORTH_TRYING[long_list] * self._nats, NEWS * tried[indices])
-        due = (beliefs.information > needed) & ~beliefs.is_decoded & (beliefs.weights > 0)
-        tried[indices[due]] = beliefs.information[due]
-        _, messages = self._codebook.listed(indices[due], beliefs.llrs[due], self._lists[long_list])
-        self._waiting = np.vstack([self._waiting, messages])
-        return self._accept()
+        attempts = adaptive_attempts(
+            self._lists, lambda: ~beliefs.is_decoded & (beliefs.weights > 0)
+        )
+        for (size, rows), tried, share in zip(attempts, self._tried, WORTH_TRYING, strict=True):
+            needed = np.maximum(share * self._nats, RETRY_FACTOR * tried[indices[rows]])
+            due = rows[beliefs.information[rows] > needed]
+            tried[indices[due]] = beliefs.information[due]
+            _, messages = self._codebook.listed(indices[due], beliefs.llrs[due], size)
+            self._waiting = np.vstack([self._waiting, messages])
+            yield self._accept()
 
     def review(self) -> int:
         """Decode the accepted words again, now that the noise is low. Returns how many changed."""
@@ -61,17 +69,17 @@ class Words:
         is_same = (candidates.messages[rows] == before).all(axis=1)
         return int(np.sum(~(is_same & candidates.beliefs.is_decoded[rows])))
 
-    def dismiss_impostors(self) -> int:
+    def drop_false_candidates(self) -> int:
         """Forget the candidates whose clear symbols form no word. Returns how many there were.
 
         Such an index has claimed the symbols of another, which may be found once it is gone.
         """
         beliefs = self._joint.candidates.beliefs
-        is_impostor = ~beliefs.is_decoded & (beliefs.information > self._clear)
-        if is_impostor.any():
-            self._tried[:, self._joint.candidates.indices[is_impostor]] = 0
-            self._joint.dismiss(is_impostor)
-        return int(is_impostor.sum())
+        is_false = ~beliefs.is_decoded & (beliefs.information > self._clear)
+        if is_false.any():
+            self._tried[:, self._joint.candidates.indices[is_false]] = 0
+            self._joint.drop(is_false)
+        return int(is_false.sum())
 
     def _accept(self) -> int:
         """Of the waiting words, those whose index is still an open candidate's."""
