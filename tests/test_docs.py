@@ -70,7 +70,9 @@ RECIPES = re.findall(
 
 @pytest.mark.parametrize(("mark", "text"), RECIPES[1:], ids=range(1, len(RECIPES)))
 def test_recipes(folder, mark, text):
-    scenario = tomllib.loads(RECIPES[0][1]) | tomllib.loads(text) | {"stop": {"frames": 4}}
+    scenario = tomllib.loads(RECIPES[0][1]) | tomllib.loads(text)
+    if "errors" not in scenario.get("stop", {}):
+        scenario["stop"] = {"frames": 4}
     if mark == "tune":
         scenario = tune(write_scenario(scenario), workers=1).file
     results = run(scenario)
