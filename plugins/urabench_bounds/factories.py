@@ -6,7 +6,10 @@ from typing import Literal
 
 from uraBench import Bound, Link
 
-RANDOM_ACCESS = 'Polyanskiy, "A perspective on massive random-access", ISIT 2017'
+RANDOM_ACCESS = (
+    'Polyanskiy, "A perspective on massive random-access", IEEE International Symposium on '
+    "Information Theory (ISIT), 2017"
+)
 MINIMUM_ENERGY = (
     'Polyanskiy, Poor and Verdú, "Minimum energy to send k bits through the Gaussian channel with '
     'and without feedback", IEEE Transactions on Information Theory, 2011'

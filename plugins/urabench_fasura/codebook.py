@@ -27,6 +27,10 @@ class Signatures:
     orders: NDArray[np.int64]
     cosets: NDArray[np.uint8]
 
+    def to_code_order(self, llrs: NDArray[np.float32]) -> NDArray[np.float32]:
+        """Undo the interleaver and the coset in LLRs [M, code_length]."""
+        return np.take_along_axis(llrs, self.orders, axis=1) * (1 - 2 * self.cosets.view(np.int8))
+
 
 class Codebook:
     """Entries are computed from their index on demand: stored, they would take gigabytes."""

@@ -1,4 +1,4 @@
-"""FASURA's receiver: detect -> estimate -> list-decode -> cancel, until nothing new decodes."""
+"""Our receiver: detect -> estimate -> list-decode -> cancel, until nothing new decodes."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,6 @@ from urabench_blocks.pilot_access.cancellation import Cancellation, power
 from urabench_blocks.pilot_access.indices import join
 from urabench_blocks.polar import Bits
 from urabench_fasura.estimation import estimate_symbols
-from urabench_fasura.layout import Layout
 from urabench_fasura.transmitter import Transmitter
 
 # Indices tried beyond the number of users still missing, since idle ones can outscore weak users.
@@ -27,11 +26,11 @@ MAX_ROUNDS = 200
 
 
 class Receiver:
-    def __init__(self, layout: Layout, list_size: int, iterations: int) -> None:
-        self.layout = layout
+    def __init__(self, transmitter: Transmitter, list_size: int, iterations: int) -> None:
+        self.layout = layout = transmitter.layout
         self.list_size = list_size
         self.iterations = iterations
-        self._transmitter = Transmitter(layout)
+        self._transmitter = transmitter
         bits_per_symbol = (layout.data_bits + layout.crc_bits) / layout.symbols
         self._min_snr = HOPELESS_SNR * (2**bits_per_symbol - 1)
 
@@ -75,8 +74,7 @@ class Receiver:
         signatures = self._transmitter.codebook.signatures(indices)
         passes = self.iterations if thorough else min(self.iterations, QUICK_PASSES)
         soft = estimate_symbols(residual, signatures, passes)
-        llrs = np.take_along_axis(soft.llrs, signatures.orders, axis=1)
-        llrs *= 1 - 2 * signatures.cosets.view(np.int8)
+        llrs = signatures.to_code_order(soft.llrs)
 
         data = np.zeros((len(indices), self.layout.data_bits), dtype=np.uint8)
         passed = np.zeros(len(indices), dtype=bool)
@@ -84,9 +82,3 @@ class Receiver:
         for size, rows in adaptive_attempts(sizes, lambda: ~passed & (soft.snrs > self._min_snr)):
             data[rows], passed[rows] = self._transmitter.code.decode(llrs[rows], size)
         return join(indices[passed], data[passed], self.layout.index_bits)
-
-    def warm_up(self) -> None:
-        """Compile or load the numba kernels, so that no frame is billed for it."""
-        message = np.zeros((1, self.layout.index_bits + self.layout.data_bits), dtype=np.uint8)
-        samples = self._transmitter.encode(message).T
-        self.decode(Reception(samples, 1e-3, active_users=1), np.random.default_rng(0))

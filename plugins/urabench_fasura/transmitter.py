@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from urabench_blocks.pilot_access.indices import split
 from urabench_blocks.polar import Bits, CrcPolarCode
-from urabench_fasura.codebook import Codebook
+from urabench_fasura.codebook import Codebook, Signatures
 from urabench_fasura.layout import Layout
 
 
@@ -19,14 +19,16 @@ class Transmitter:
 
     def encode(self, messages: Bits) -> NDArray[np.complex64]:
         """[K, B] -> [K, n]: the pilot, then the first chip of every symbol, the second, ..."""
-        layout = self.layout
-        indices, data = split(messages, layout.index_bits)
-        signatures = self.codebook.signatures(indices)
+        indices, data = split(messages, self.layout.index_bits)
+        return self.modulate(self.code.encode(data), self.codebook.signatures(indices))
 
-        codewords = self.code.encode(data) ^ signatures.cosets
+    def modulate(self, codewords: Bits, signatures: Signatures) -> NDArray[np.complex64]:
+        """[K, code_length] -> [K, n]."""
+        layout = self.layout
+        codewords = codewords ^ signatures.cosets
         interleaved = np.empty(codewords.shape, dtype=np.float32)
         np.put_along_axis(interleaved, signatures.orders, codewords, axis=1)
         symbols = ((1 - 2 * interleaved) * np.float32(0.5**0.5)).view(np.complex64)
         spread = signatures.chips * symbols[:, None, :]
         data_uses = layout.spreading * layout.symbols
-        return np.hstack([signatures.pilots, spread.reshape(len(messages), data_uses)])
+        return np.hstack([signatures.pilots, spread.reshape(len(codewords), data_uses)])
