@@ -42,7 +42,8 @@ def options_at(entry: dict[str, Any], users: int) -> dict[str, Any]:
 
 def rows() -> Iterator[list[object]]:
     scenario = tomllib.loads(SCENARIO.read_text(encoding="utf-8"))
-    link, entries = Link(**scenario["link"]), {each["plugin"]: each for each in scenario["scheme"]}
+    link = Link(**scenario["link"])
+    entries = {each["plugin"]: each for each in scenario["scheme"] if "receiver" not in each}
     for users, thresholds in THRESHOLDS.items():
         schemes = {
             name: (build(link, **options_at(entries[name], users)), ebn0_db)
