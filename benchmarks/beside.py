@@ -42,7 +42,7 @@ CASES = [
 ]
 
 
-def start_worker(checkout: Path) -> subprocess.Popen[str]:
+def start_worker(checkout: Path, **variables: str) -> subprocess.Popen[str]:
     """A process that imports uraBench and the plugins from this checkout."""
     paths = os.pathsep.join(map(str, (checkout.resolve(), checkout.resolve() / "plugins")))
     return subprocess.Popen(
@@ -50,13 +50,14 @@ def start_worker(checkout: Path) -> subprocess.Popen[str]:
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
-        env=os.environ | {"PYTHONPATH": paths},
+        env=os.environ | {"PYTHONPATH": paths} | variables,
     )
 
 
 def ask(worker: subprocess.Popen[str], case: Case, seed: int, index: int) -> Score:
     assert worker.stdin and worker.stdout
-    request = [case.plugin, case.options, astuple(case.link), case.users, case.ebn0_db, seed, index]
+    sizes = astuple(case.link)[:4]  # Those that every release knows.
+    request = [case.plugin, case.options, sizes, case.users, case.ebn0_db, seed, index]
     print(json.dumps(request), file=worker.stdin, flush=True)
     if not (answer := worker.stdout.readline()):
         raise SystemExit(f"a checkout could not run {case.plugin} with {case.options}")

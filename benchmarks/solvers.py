@@ -6,10 +6,10 @@ import numpy as np
 
 from benchmarks.common import PAPER_LINK, matrix_product_rate, print_table, race
 from uraBench import Link, Scheme
-from urabench_blocks.tensor.gramian import Gramian, flatten
+from urabench_blocks.tensor.gramian import Gramian
 from urabench_blocks.tensor.problem import random_terms
 from urabench_blocks.tensor.product import product
-from urabench_blocks.tensor.terms import Terms
+from urabench_blocks.tensor.terms import Terms, flatten
 from urabench_btdm import build as btdm
 from urabench_tbm import build as tbm
 

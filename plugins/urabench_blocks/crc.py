@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+__all__ = ["Crc"]
+
 # Generator polynomials by degree, without the leading term.
 POLYNOMIALS = {
     4: 0x3,  # ITU-T G.704

@@ -7,6 +7,8 @@ from urabench_blocks import polar_list
 from urabench_blocks.crc import Crc
 from urabench_blocks.list_decoding import DecodedLists
 
+__all__ = ["CrcPolarCode", "PolarCode"]
+
 Bits = NDArray[np.uint8]
 
 # Infinite LLRs would meet as inf − inf. Sums of this one stay finite in single precision.
@@ -78,7 +80,17 @@ class PolarCode:
 
 
 class CrcPolarCode:
-    """A CRC inside a polar code: the decoder returns the likeliest listed word that passes."""
+    """A CRC inside a polar code: the decoder returns the likeliest listed word that passes.
+
+    x = polar(data ‖ crc(data)), and the decision is argmin Σ|LLR| over the contradicted positions,
+    among the listed words that pass.
+
+    >>> code = CrcPolarCode(length=32, data_bits=4, check_bits=4)
+    >>> llrs = 1.0 - 2.0 * code.encode(np.array([[1, 0, 1, 1]], dtype=np.uint8))
+    >>> llrs[0, :3] *= -1
+    >>> code.decode(llrs, list_size=8)
+    (array([[1, 0, 1, 1]], dtype=uint8), array([ True]))
+    """
 
     def __init__(self, length: int, data_bits: int, check_bits: int, dynamic: bool = False) -> None:
         self.crc = Crc(data_bits, check_bits)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from urabench_blocks.compiled import kernel
+from urabench_blocks.intrinsics import larger, smaller
 from urabench_blocks.polar_paths import choose, fork
 
 # Steps of the walk over the code's tree. A node at stage s covers 2^s positions.
@@ -32,11 +33,14 @@ def schedule(is_data: NDArray[np.bool_]) -> NDArray[np.int64]:
     return np.array(walk(len(is_data).bit_length() - 1, 0), dtype=np.int64)
 
 
-@kernel()
 def transform(bits: NDArray) -> None:
     """Multiply each column of the contiguous [length, M] by F^⊗m, its own inverse, in place."""
-    flat = bits.reshape(-1)
-    half = bits.shape[1]
+    if bits.size:
+        _transform(bits.reshape(-1), bits.shape[1])
+
+
+@kernel()
+def _transform(flat: NDArray, half: int) -> None:
     while half < len(flat):
         for start in range(0, len(flat), 2 * half):
             upper, lower = flat[start : start + half], flat[start + half : start + 2 * half]
@@ -52,7 +56,7 @@ def _left(llrs: NDArray, half: int, alive: int) -> None:
         first, second, child = llrs[2 * half + i], llrs[3 * half + i], llrs[half + i]
         for path in range(alive):
             a, b = first[path], second[path]
-            child[path] = max(min(a, b), -max(a, b))
+            child[path] = larger(smaller(a, b), -larger(a, b))
 
 
 @kernel(fastmath=True, inline="always")
@@ -122,16 +126,16 @@ def encode_dynamic(data: NDArray, steps: NDArray, keys: NDArray) -> NDArray:
 def _leaf_costs(llrs: NDArray, states: NDArray, keys: NDArray, costs: NDArray, alive: int) -> None:
     """The penalties [2, L] of a leaf's two codewords."""
     zero = np.float32(0)
-    costs[:] = 0
+    for path in range(alive):
+        costs[0, path] = costs[1, path] = zero
     for i in range(len(llrs)):
         key = keys[i]
         for path in range(alive):
             llr = -llrs[i, path] if key and _offset(states[path], key) else llrs[i, path]
-            costs[0, path] += max(-llr, zero)
-            costs[1, path] += max(llr, zero)
+            costs[0, path] += larger(-llr, zero)
+            costs[1, path] += larger(llr, zero)
 
 
-@kernel(fastmath=True)
 def decode(
     channel_llrs: NDArray, steps: NDArray, data_positions: NDArray, keys: NDArray, paths: int
 ) -> tuple[NDArray, NDArray]:
@@ -141,26 +145,40 @@ def decode(
     """
     count, length = channel_llrs.shape
     words = np.empty((count, paths, len(data_positions)), dtype=np.uint8)
-    all_penalties = np.zeros((count, paths), dtype=np.float32)
-    llrs = np.zeros((2 * length, paths), dtype=np.float32)
-    bits = np.zeros((length, paths), dtype=np.uint8)
+    penalties = np.zeros((count, paths), dtype=np.float32)
+    llrs = np.empty((2 * length, paths), dtype=np.float32)
+    bits = np.empty((length, paths), dtype=np.uint8)
     # The last row holds each path's hash, which a fork copies with the rest.
     origins = np.zeros((steps[0, 1] + 2, paths), dtype=np.uint32)
-    states = origins[-1]
-    costs = np.zeros((2, paths), dtype=np.float32)
-    row = np.zeros(paths, dtype=np.uint8)
+    costs, row = np.zeros((2, paths), dtype=np.float32), np.zeros(paths, dtype=np.uint8)
     scratch = np.zeros((2, paths + 1), dtype=np.uint32)
+    workspace = llrs, bits, bits.reshape(-1), origins, costs, row, scratch
+    _decode(channel_llrs, steps, data_positions, keys, workspace, words, penalties)
+    return words, penalties
 
+
+@kernel(fastmath=True, error_model="numpy")
+def _decode(
+    channel_llrs: NDArray,
+    steps: NDArray,
+    data_positions: NDArray,
+    keys: NDArray,
+    workspace: tuple,
+    words: NDArray,
+    all_penalties: NDArray,
+) -> None:
+    llrs, bits, flat_bits, origins, costs, row, scratch = workspace
+    (count, length), paths, states = channel_llrs.shape, len(row), origins[-1]
     for word in range(count):
         for i in range(length):
             llrs[length + i, 0] = channel_llrs[word, i]
-        penalties, alive, states[0] = all_penalties[word], 1, 0
+        penalties, alive, states[0] = all_penalties[word], np.int64(1), 0
         for index in range(len(steps)):
             step, stage, start = steps[index, 0], steps[index, 1], steps[index, 2]
             size = 1 << stage
             if step == COMBINE:
                 _combine(bits[start:], origins[stage], row, size // 2, alive)
-            elif step in (LEFT, RIGHT):
+            elif step <= RIGHT:
                 if step == LEFT:
                     _left(llrs, size // 2, alive)
                 else:
@@ -177,8 +195,8 @@ def decode(
                         penalties[path] += costs[0, path]
                         row[path] = 0
                 _write_leaf(bits[start : start + size], row, states, keys[start:], alive)
-        transform(bits)
-        for i, position in enumerate(data_positions):
+        _transform(flat_bits, paths)
+        for i in range(len(data_positions)):
+            position = data_positions[i]
             for path in range(paths):
                 words[word, path, i] = bits[position, path]
-    return words, all_penalties

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from urabench_blocks.compiled import kernel
+from urabench_blocks.intrinsics import larger, smaller
 
 
 @kernel(inline="always")
@@ -16,8 +17,8 @@ def choose(penalties: NDArray, costs: NDArray, choices: NDArray, alive: int) -> 
     for path in range(alive):
         zero, one = costs[0, path], costs[1, path]
         choices[path] = one < zero
-        rivals[path] = penalties[path] + max(zero, one)
-        penalties[path] += min(zero, one)
+        rivals[path] = penalties[path] + larger(zero, one)
+        penalties[path] += smaller(zero, one)
     return rivals
 
 
@@ -35,10 +36,12 @@ def fork(
     Rivals below a threshold, which bisection finds, take the free slots and those of the paths
     above the threshold. scratch is [2, L + 1].
     """
-    free = min(len(penalties) - alive, alive)
+    free = smaller(len(penalties) - alive, alive)
     low, high = rivals[0], penalties[0]
     for path in range(alive):
-        low, high = min(low, rivals[path]), max(high, rivals[path] if free else penalties[path])
+        low, high = smaller(low, rivals[path]), larger(high, penalties[path])
+    for path in range(alive if free else 0):
+        high = larger(high, rivals[path])
     if low >= high and not free:
         return alive
 
@@ -55,6 +58,8 @@ def fork(
             low = threshold
         if surplus >= 0:
             high = threshold
+        if surplus == 0:
+            break
         threshold = (low + high) * np.float32(0.5)
 
     for slot in range(free):

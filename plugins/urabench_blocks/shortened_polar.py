@@ -4,10 +4,11 @@ from math import gcd, log
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 
 from urabench_blocks import polar_list
 from urabench_blocks.polar import Bits, PolarCode
+
+__all__ = ["ShortenedPolar"]
 
 KNOWN = 1e4  # The LLR, and its deviation, of a bit that is shortened away.
 # The code is designed for bits that carry the data, and this share of their remaining room.
@@ -80,6 +81,8 @@ def _interleaver(length: int) -> NDArray[np.int64]:
 
 def _at_design_point(strengths: NDArray, rate: float) -> NDArray:
     """The deviations of the bits' LLRs at the SNR that the code is designed for."""
+    from scipy.optimize import brentq  # Here, as it is slow to load and BCH schemes never need it.
+
     strengths, wanted = strengths / strengths.max(), rate + DESIGN_MARGIN * (1 - rate)
 
     def excess(scale: float) -> float:

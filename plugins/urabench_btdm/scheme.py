@@ -12,7 +12,7 @@ MAX_RANK = 8
 MAX_DOMINANCE = 100
 SOURCES = [
     'Luan, Wu, Liang, Zhang, Han and Bai, "A Tensor-BTD-based Modulation for Massive Unsourced '
-    'Random Access", arXiv 2112.02629'
+    'Random Access", arXiv 2112.02629, 2021'
 ]
 
 

@@ -6,7 +6,7 @@ from uraBench import Fact, Link, Scheme
 
 SOURCE = (
     'Amalladinne, Pradhan, Rush, Chamberland and Narayanan, "Unsourced random access with coded '
-    'compressed sensing: integrating AMP and belief propagation", IEEE Transactions on '
+    'compressed sensing: Integrating AMP and belief propagation", IEEE Transactions on '
     "Information Theory, 2022"
 )
 MIN_DATA_SECTIONS = 3

@@ -6,9 +6,9 @@ from uraBench import Fact, Link, Scheme
 from urabench_covariance.layout import STANDARD_SLOT_BITS, fit_layout
 
 SOURCE = (
-    'Fengler, Haghighatshoar, Jung and Caire, "Non-Bayesian activity detection, large-scale fading '
-    'coefficient estimation, and unsourced random access with a massive MIMO receiver", '
-    "arXiv 1910.11266"
+    'Fengler, Haghighatshoar, Jung and Caire, "Non-Bayesian Activity Detection, Large-Scale Fading '
+    'Coefficient Estimation, and Unsourced Random Access with a Massive MIMO Receiver", '
+    "IEEE Transactions on Information Theory, 2021"
 )
 # Standard deviations by which a column must stand out to enter the soft receiver's fit.
 SOFT_SIGNIFICANCE = 2.5

@@ -17,8 +17,9 @@ DEFAULT_MAX_SPREADING = 256
 MAX_SPREADING = 1024
 MAX_CHIPS = 2**24
 SOURCES = (
-    "Pradhan et al., polar codes with random spreading, ICC 2020",
-    "Ahmadi and Duman, power levels for random spreading, arXiv 2104.12186",
+    'Pradhan, Amalladinne, Narayanan and Chamberland, "Polar coding and random spreading for '
+    'unsourced multiple access", IEEE International Conference on Communications (ICC), 2020',
+    '"Random Spreading for Unsourced MAC With Power Diversity"',
 )
 
 

@@ -13,7 +13,7 @@ ANTENNAS_FOR_TWO_MODES = 4
 MAX_DOMINANCE = 100
 SOURCES = [
     'Decurninge, Land and Guillaud, "Tensor-Based Modulation for Unsourced Massive Random Access", '
-    "arXiv 2006.06797"
+    "IEEE Wireless Communications Letters, 2021"
 ]
 
 

@@ -6,10 +6,10 @@ from support import gaussian
 from urabench_blocks.tensor import theory
 from urabench_blocks.tensor.als import als
 from urabench_blocks.tensor.gndl import dogleg, gndl
-from urabench_blocks.tensor.gramian import Gramian, flatten, unflatten
+from urabench_blocks.tensor.gramian import Gramian
 from urabench_blocks.tensor.problem import Problem, random_terms
 from urabench_blocks.tensor.stock import stock_parafac
-from urabench_blocks.tensor.terms import Terms, compose, energy
+from urabench_blocks.tensor.terms import Terms, compose, energy, flatten, unflatten
 
 MODELS = [((4, 3), 2), ((5, 4), 3), ((4, 3), 1), ((3, 2, 3), 1)]
 

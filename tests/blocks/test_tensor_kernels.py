@@ -87,7 +87,7 @@ def test_a_sweeper_knows_its_residual(shape, rank):
     assert sweeper.residual_energy == pytest.approx(left, rel=0.01)
 
 
-def test_a_restless_term_finds_the_missing_user_while_the_others_rest():
+def test_an_unconverged_term_finds_the_missing_user_while_the_others_rest():
     rng = np.random.default_rng(6)
     truth = random_terms(8, (12, 10), 1, 8, rng)
     sweeper = Sweeper(Problem(truth.samples(), 1e-9, truth), truth)
@@ -96,6 +96,6 @@ def test_a_restless_term_finds_the_missing_user_while_the_others_rest():
     sweeper.reseed(np.arange(8) == 5, rng)
     sweeper.moves[5] = 1
     resting = np.delete(sweeper.terms.channels, 5, axis=0)
-    assert sweeper.follow_restless(1e-4, tolerance=1e-6, sweeps=100) > 0
+    assert sweeper.sweep_unconverged(1e-4, tolerance=1e-6, sweeps=100) > 0
     assert {row.tobytes() for row in resting} < {row.tobytes() for row in sweeper.terms.channels}
     assert energy(truth.samples() - sweeper.terms.samples()) < 1e-4

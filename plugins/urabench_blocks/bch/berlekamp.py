@@ -6,14 +6,20 @@ from numpy.typing import NDArray
 from urabench_blocks.compiled import kernel
 
 
-@kernel(nogil=True)
 def correct_words(words: NDArray, correctable: int, power: NDArray, log: NDArray) -> NDArray:
     """Correct `words` [K, length] in place; return which are codewords. Failures stay as is."""
+    valid, scratch = np.empty(len(words), np.bool_), np.empty((4, 2 * correctable + 1), np.int64)
+    _correct(words, correctable, power, log, scratch, valid)
+    return valid
+
+
+@kernel(nogil=True, error_model="numpy")
+def _correct(
+    words: NDArray, correctable: int, power: NDArray, log: NDArray, scratch: NDArray, valid: NDArray
+) -> None:
     count, length = words.shape
     order = len(log) - 1
     span = 2 * correctable
-    valid = np.empty(count, np.bool_)
-    scratch = np.empty((4, span + 1), np.int64)
     syndromes, locator, previous, spare = scratch[0], scratch[1], scratch[2], scratch[3]
     for word in range(count):
         for j in range(span + 1):
@@ -67,4 +73,3 @@ def correct_words(words: NDArray, correctable: int, power: NDArray, log: NDArray
         if valid[word]:
             for j in range(found):
                 words[word, spare[j]] ^= 1
-    return valid

@@ -32,6 +32,10 @@ class SoftSymbols(NamedTuple):
         rows: The dominant rows [K, L].
         means: The expected symbols [K, L, T].
         norms: The column norms that step (b3) divided by [K, L].
+
+    >>> belief = cube_split(dimension=4, bits=8).certain(np.zeros((5, 8), dtype=np.uint8))
+    >>> belief.rows.shape, belief.means.shape, belief.norms.shape
+    ((5, 1), (5, 1, 4), (5, 1))
     """
 
     rows: NDArray
@@ -186,7 +190,14 @@ class GrassmannConstellation:
 
 
 def cube_split(dimension: int, bits: int) -> GrassmannConstellation:
-    """Cube-Split: a 1 in the cell that ⌊log₂ T⌋ bits choose, disc entries elsewhere, unit norm."""
+    """Cube-Split: a 1 in the cell that ⌊log₂ T⌋ bits choose, disc entries elsewhere, unit norm.
+
+    x = (a_1, …, 1, …, a_(T−1)) / ‖·‖, with every |a_t| < 1.
+
+    >>> symbol = cube_split(dimension=4, bits=8).map(np.array([[1, 0, 0, 1, 1, 0, 1, 0]]))[0, 0]
+    >>> int(abs(symbol).argmax()), round(float(np.linalg.norm(symbol)), 6)
+    (2, 1.0)
+    """
     return GrassmannConstellation(dimension, rank=1, bits=bits, dominance=1.0)
 
 

@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from urabench_blocks.compiled import kernel
-from urabench_blocks.grassmann.posterior import MAX_LLR, WINDOW, posteriors
-
-__all__ = ["MAX_LLR", "MAX_PART_BITS", "WINDOW", "DiscGrid"]
+from urabench_blocks.grassmann.posterior import WINDOW, posteriors
+from urabench_blocks.intrinsics import abs_squared, larger, smaller
 
 MAX_PART_BITS = 10
 # Level x of the finest part begins at _BOUNDS[x]. Coarser parts use every second, fourth, … bound.
@@ -46,25 +45,35 @@ class DiscGrid:
         tables = [_points(*kind) for kind in kinds]
         self._table = np.concatenate(tables)
         self._offsets = np.cumsum([0, *map(len, tables)])[kind_of_entry.ravel()]
+        highest = np.maximum(2**self.widths - WINDOW, 0)
+        self._highest_window = highest if highest.any() else None
 
     def levels_of(self, bits: NDArray) -> NDArray:
         """Bits [K, bits] -> levels."""
         if bits.shape[1] != self._bits:
             raise ValueError(f"this grid carries {self._bits} bits, not {bits.shape[1]}")
-        return _levels_of(np.array(bits, np.uint8, order="C"), self.widths)
+        levels = np.empty((len(bits), len(self.widths)), np.int64)
+        _levels_of(np.array(bits, np.uint8, order="C"), self.widths, levels)
+        return levels
 
     def bits_of(self, levels: NDArray) -> NDArray[np.uint8]:
         """Levels -> bits [K, bits]."""
-        return _bits_of(np.ascontiguousarray(levels, np.int64), self.widths, self._bits)
+        bits = np.empty((len(levels), self._bits), np.uint8)
+        _bits_of(np.ascontiguousarray(levels, np.int64), self.widths, bits)
+        return bits
 
     def entries_of(self, levels: NDArray) -> NDArray[np.complex128]:
         """Levels -> entries [K, entries]."""
         levels = np.ascontiguousarray(levels, np.int64)
-        return _entries_of(levels, self.widths, self._table, self._offsets)
+        entries = np.empty((len(levels), len(self._offsets)), np.complex128)
+        _entries_of(levels, self.widths, self._table, self._offsets, entries)
+        return entries
 
     def quantize(self, entries: NDArray) -> NDArray:
         """Noisy entries [K, entries] -> levels, by the inverse of the disc map."""
-        return _quantize(np.ascontiguousarray(entries, np.complex128), self.widths, _BOUNDS)
+        levels = np.empty((len(entries), len(self.widths)), np.int64)
+        _quantize(np.ascontiguousarray(entries, np.complex128), self.widths, _BOUNDS, levels)
+        return levels
 
     def weigh(
         self, entries: NDArray, variances: NDArray, priors: NDArray | None = None
@@ -87,29 +96,30 @@ class DiscGrid:
         self, entries: NDArray, variances: NDArray, llrs: NDArray
     ) -> tuple[NDArray, NDArray]:
         entries = np.ascontiguousarray(entries, np.complex128)
-        lowest = _windows(entries, self.widths, _BOUNDS)
+        # Soft decisions weigh a window of each part's levels, around the nearest.
+        if self._highest_window is None:
+            lowest = np.zeros((len(entries), len(self.widths)), np.int64)
+        else:
+            lowest = np.minimum(np.maximum(self.quantize(entries) - 1, 0), self._highest_window)
         variances = np.ascontiguousarray(variances, np.float64)
         return posteriors(entries, variances, llrs, lowest, self.widths, self._table, self._offsets)
 
 
 @kernel(nogil=True)
-def _levels_of(bits: NDArray, widths: NDArray) -> NDArray:
+def _levels_of(bits: NDArray, widths: NDArray, levels: NDArray) -> None:
     """Neighbouring levels differ in one bit, so bits reach a level by the inverse Gray map."""
-    levels = np.empty((len(bits), len(widths)), np.int64)
     for word in range(len(bits)):
         position = 0
         for part in range(len(widths)):
             level = 0
             for _ in range(widths[part]):
-                level = level << 1 | (level & 1) ^ bits[word, position]
+                level = level << 1 | (level & 1) ^ int(bits[word, position])
                 position += 1
             levels[word, part] = level
-    return levels
 
 
 @kernel(nogil=True, boundscheck=True)
-def _bits_of(levels: NDArray, widths: NDArray, count: int) -> NDArray:
-    bits = np.empty((len(levels), count), np.uint8)
+def _bits_of(levels: NDArray, widths: NDArray, bits: NDArray) -> None:
     for word in range(len(levels)):
         position = 0
         for part in range(len(widths)):
@@ -117,56 +127,28 @@ def _bits_of(levels: NDArray, widths: NDArray, count: int) -> NDArray:
             for shift in range(widths[part] - 1, -1, -1):
                 bits[word, position] = label >> shift & 1
                 position += 1
-    return bits
 
 
 @kernel(nogil=True, boundscheck=True)
-def _entries_of(levels: NDArray, widths: NDArray, table: NDArray, offsets: NDArray) -> NDArray:
-    entries = np.empty((len(levels), len(offsets)), np.complex128)
+def _entries_of(
+    levels: NDArray, widths: NDArray, table: NDArray, offsets: NDArray, entries: NDArray
+) -> None:
     for word in range(len(levels)):
         for t in range(len(offsets)):
             point = (levels[word, 2 * t] << widths[2 * t + 1]) + levels[word, 2 * t + 1]
             entries[word, t] = table[offsets[t] + point]
-    return entries
 
 
 @kernel(nogil=True, error_model="numpy")
-def _stretch(entry: complex) -> float:
-    """ω/α, which undoes the disc map."""
-    energy = min(max(entry.real**2 + entry.imag**2, 1e-12), 1 - 1e-7)
-    return math.sqrt(2 * math.log((1 + energy) / (1 - energy)) / energy)
-
-
-@kernel(nogil=True)
-def _level(value: float, bits: int, bounds: NDArray) -> int:
-    """The level of a part of ω, by bisection."""
-    level = 0
-    for bit in range(1, bits + 1):
-        level = 2 * level + (value >= bounds[(2 * level + 1) << (MAX_PART_BITS - bit)])
-    return level
-
-
-@kernel(nogil=True)
-def _quantize(entries: NDArray, widths: NDArray, bounds: NDArray) -> NDArray:
-    levels = np.empty((len(entries), len(widths)), np.int64)
+def _quantize(entries: NDArray, widths: NDArray, bounds: NDArray, levels: NDArray) -> None:
     for word in range(len(entries)):
         for t in range(entries.shape[1]):
-            entry = entries[word, t]
-            stretch = _stretch(entry) if widths[2 * t] > 1 else 1.0  # Else signs decide.
-            levels[word, 2 * t] = _level(stretch * entry.real, widths[2 * t], bounds)
-            levels[word, 2 * t + 1] = _level(stretch * entry.imag, widths[2 * t + 1], bounds)
-    return levels
-
-
-@kernel(nogil=True)
-def _windows(entries: NDArray, widths: NDArray, bounds: NDArray) -> NDArray:
-    """The lowest level of each part that soft decisions weigh."""
-    lowest = np.zeros((len(entries), len(widths)), np.int64)
-    for part in range(len(widths)):
-        highest = (1 << widths[part]) - WINDOW
-        if highest > 0:
-            for word in range(len(entries)):
-                entry = entries[word, part // 2]
-                value = _stretch(entry) * (entry.imag if part % 2 else entry.real)
-                lowest[word, part] = min(max(_level(value, widths[part], bounds) - 1, 0), highest)
-    return lowest
+            entry, stretch = entries[word, t], 1.0  # ω/α, which undoes the disc map.
+            if widths[2 * t] > 1:  # Else signs decide.
+                energy = smaller(larger(abs_squared(entry), 1e-12), 1 - 1e-7)
+                stretch = math.sqrt(2 * math.log((1 + energy) / (1 - energy)) / energy)
+            for part in range(2 * t, 2 * t + 2):
+                value, level = stretch * (entry.imag if part & 1 else entry.real), 0
+                for bit in range(1, widths[part] + 1):  # Bisection.
+                    level = 2 * level + (value >= bounds[(2 * level + 1) << (MAX_PART_BITS - bit)])
+                levels[word, part] = level

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from urabench_blocks.compiled import kernel
+from urabench_blocks.intrinsics import abs_squared
 
 # A runner-up is worth a try if it lacks less than this share of one row's energy.
 CLOSE = 0.4
@@ -32,11 +33,15 @@ class DominantRows:
         """Bits [K, bits] -> rows."""
         if bits.shape[1] != self.bits:
             raise ValueError(f"these rows carry {self.bits} bits, not {bits.shape[1]}")
-        return _rows_of(np.array(bits, np.uint8, order="C"), self._binomials)
+        rows = np.empty((len(bits), self.rank), np.int64)
+        _rows_of(np.array(bits, np.uint8, order="C"), self._binomials, rows)
+        return rows
 
     def bits_of(self, rows: NDArray) -> NDArray[np.uint8]:
         """Rows -> bits [K, bits]."""
-        return _bits_of(np.ascontiguousarray(rows, np.int64), self._binomials, self.bits)
+        bits = np.empty((len(rows), self.bits), np.uint8)
+        _bits_of(np.ascontiguousarray(rows, np.int64), self._binomials, bits)
+        return bits
 
     def _labels(self, rows: NDArray) -> NDArray:
         return self._binomials[np.arange(self.rank), rows].sum(axis=-1)
@@ -47,7 +52,15 @@ class DominantRows:
         Where there are too few, the first L rows fill the places, with an energy of 0.
         """
         basis, count = np.ascontiguousarray(basis, np.complex128), min(count, len(self._choices))
-        return _strongest_sets(basis, self._reach, self._choices, self._binomials, self.bits, count)
+        energies = np.zeros((len(basis), self._reach))
+        shortlists = np.empty((len(basis), self._choices[-1, -1] + 1), np.int64)
+        _shortlist(basis, energies, shortlists)
+        sets, scores = (
+            np.empty((len(basis), count, self.rank), np.int64),
+            np.zeros((len(basis), count)),
+        )
+        _rank_sets(energies, shortlists, self._choices, self._binomials, self.bits, sets, scores)
+        return sets, scores
 
     def candidates(self, basis: NDArray, dominance: float, clean: bool) -> tuple[NDArray, NDArray]:
         """Row sets in use that are worth a try: the basis each belongs to [C], and its rows.
@@ -91,76 +104,80 @@ class DominantRows:
 
 
 @kernel(nogil=True)
-def _rows_of(bits: NDArray, binomials: NDArray) -> NDArray:
+def _rows_of(bits: NDArray, binomials: NDArray, rows: NDArray) -> None:
     rank, dimension = binomials.shape
-    rows = np.empty((len(bits), rank), np.int64)
     for k in range(len(bits)):
         label, row = 0, dimension - 1
         for position in range(bits.shape[1]):
-            label = 2 * label + bits[k, position]
+            label = 2 * label + int(bits[k, position])
         for i in range(rank - 1, -1, -1):
             while binomials[i, row] > label:
                 row -= 1
             rows[k, i] = row
             label -= binomials[i, row]
-    return rows
 
 
 @kernel(nogil=True, boundscheck=True)
-def _bits_of(rows: NDArray, binomials: NDArray, width: int) -> NDArray:
-    bits = np.empty((len(rows), width), np.uint8)
+def _bits_of(rows: NDArray, binomials: NDArray, bits: NDArray) -> None:
+    width = bits.shape[1]
     for k in range(len(rows)):
         label = 0
         for i in range(len(binomials)):
             label += binomials[i, rows[k, i]]
         for position in range(width):
             bits[k, position] = label >> (width - 1 - position) & 1
-    return bits
 
 
 @kernel(nogil=True)
-def _strongest_sets(
-    basis: NDArray, reach: int, choices: NDArray, binomials: NDArray, bits: int, count: int
-) -> tuple[NDArray, NDArray]:
-    """`choices` are the ways to take a set from a shortlist of the strongest rows below `reach`."""
-    users, rank, _ = basis.shape
-    sets, scores = np.empty((users, count, rank), np.int64), np.zeros((users, count))
-    energy, shortlist = np.empty(reach), np.empty(choices[-1, -1] + 1, np.int64)
-    ranking = np.empty(count, np.int64)
+def _shortlist(bases: NDArray, energies: NDArray, shortlists: NDArray) -> None:
+    """Add up the `energies` of each basis's first rows, and list the strongest, ascending."""
+    size = shortlists.shape[1]
+    for k in range(len(bases)):
+        for row in range(energies.shape[1]):
+            for column in range(bases.shape[1]):
+                energies[k, row] += abs_squared(bases[k, column, row])
+            if row < size:
+                shortlists[k, row] = row
+                continue
+            weakest = 0
+            for place in range(1, size):
+                if energies[k, shortlists[k, place]] < energies[k, shortlists[k, weakest]]:
+                    weakest = place
+            if energies[k, row] > energies[k, shortlists[k, weakest]]:
+                for place in range(weakest, size):
+                    shortlists[k, place] = shortlists[k, place + 1] if place + 1 < size else row
+
+
+@kernel(nogil=True)
+def _rank_sets(
+    energies: NDArray,
+    shortlists: NDArray,
+    choices: NDArray,
+    binomials: NDArray,
+    bits: int,
+    sets: NDArray,
+    scores: NDArray,
+) -> None:
+    """Fill in the best `sets` and their `scores`, of the `choices` of rows from each shortlist."""
+    users, count, rank = sets.shape
     for k in range(users):
-        _shortlist(basis[k], energy, shortlist)
+        # Until the end, sets[k, place, 0] holds the number of a choice.
         for choice in range(len(choices)):
             score, label = 0.0, 0
             for i in range(rank):
-                score += energy[shortlist[choices[choice, i]]]
-                label += binomials[i, shortlist[choices[choice, i]]]
+                row = shortlists[k, choices[choice, i]]
+                score += energies[k, row]
+                label += binomials[i, row]
             place = count
             while label >> bits == 0 and place and score > scores[k, place - 1]:
                 place -= 1
                 if place + 1 < count:
-                    scores[k, place + 1], ranking[place + 1] = scores[k, place], ranking[place]
-                scores[k, place], ranking[place] = score, choice
+                    scores[k, place + 1], sets[k, place + 1, 0] = (
+                        scores[k, place],
+                        sets[k, place, 0],
+                    )
+                scores[k, place], sets[k, place, 0] = score, choice
         for place in range(count):
+            choice = sets[k, place, 0]
             for i in range(rank):
-                sets[k, place, i] = shortlist[choices[ranking[place], i]] if scores[k, place] else i
-    return sets, scores
-
-
-@kernel(nogil=True)
-def _shortlist(basis: NDArray, energy: NDArray, shortlist: NDArray) -> None:
-    """Fill in the `energy` of the first rows of one basis, and the strongest of them, ascending."""
-    for row in range(len(energy)):
-        energy[row] = 0
-        for column in range(len(basis)):
-            energy[row] += basis[column, row].real ** 2 + basis[column, row].imag ** 2
-        if row < len(shortlist):
-            shortlist[row] = row
-            continue
-        weakest = 0
-        for place in range(1, len(shortlist)):
-            if energy[shortlist[place]] < energy[shortlist[weakest]]:
-                weakest = place
-        if energy[row] > energy[shortlist[weakest]]:
-            for place in range(weakest, len(shortlist) - 1):
-                shortlist[place] = shortlist[place + 1]
-            shortlist[-1] = row
+                sets[k, place, i] = shortlists[k, choices[choice, i]] if scores[k, place] else i

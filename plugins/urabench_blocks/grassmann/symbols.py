@@ -7,17 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from urabench_blocks.compiled import kernel
+from urabench_blocks.intrinsics import abs_squared, larger, times
 
 
 @kernel(nogil=True, fastmath=True)
 def _inner(matrices: NDArray, k: int, first: int, second: int) -> complex:
     total = 0j
     for t in range(matrices.shape[2]):
-        total += matrices[k, first, t].conjugate() * matrices[k, second, t]
+        total += times(matrices[k, first, t].conjugate(), matrices[k, second, t])
     return total
 
 
-@kernel(nogil=True)
+@kernel(inline="always")
 def _row_of(place: int, rows: NDArray, k: int) -> int:
     """The row that holds a column's entry number `place`."""
     for i in range(rows.shape[1]):
@@ -25,7 +26,6 @@ def _row_of(place: int, rows: NDArray, k: int) -> int:
     return place
 
 
-@kernel(nogil=True, error_model="numpy")
 def assemble(
     rows: NDArray, entries: NDArray, spreads: NDArray, dominance: float
 ) -> tuple[NDArray, NDArray]:
@@ -34,9 +34,23 @@ def assemble(
     `spreads` are the variances of uncertain entries: energy that their means lack.
     """
     count, rank = rows.shape
-    size = entries.shape[1] // rank
-    columns = np.zeros((count, rank, size + rank), np.complex128)
-    norms = np.zeros((count, rank), np.float64)
+    columns = np.zeros((count, rank, entries.shape[1] // rank + rank), np.complex128)
+    norms = np.zeros((count, rank))
+    _assemble(rows, entries, spreads, dominance, columns, norms)
+    return columns, norms
+
+
+@kernel(nogil=True, error_model="numpy")
+def _assemble(
+    rows: NDArray,
+    entries: NDArray,
+    spreads: NDArray,
+    dominance: float,
+    columns: NDArray,
+    norms: NDArray,
+) -> None:
+    count, rank = rows.shape
+    size = columns.shape[2] - rank
     for k in range(count):
         for i in range(rank):
             for place in range(size):
@@ -44,54 +58,62 @@ def assemble(
                 norms[k, i] += spreads[k, i * size + place]
         for i in range(rank):
             for later in range(i + 1, rank):
-                columns[k, later, rows[k, i]] = _inner(columns, k, i, later) * (-1 / dominance)
+                columns[k, later, rows[k, i]] = times(-1 / dominance, _inner(columns, k, i, later))
             columns[k, i, rows[k, i]] = dominance
             norms[k, i] = np.sqrt(norms[k, i] + _inner(columns, k, i, i).real)
             for t in range(size + rank):
-                columns[k, i, t] *= 1 / norms[k, i]
-    return columns, norms
+                columns[k, i, t] = times(1 / norms[k, i], columns[k, i, t])
 
 
-@kernel(nogil=True)
 def scaled_entries(matrices: NDArray, rows: NDArray, scales: NDArray) -> NDArray:
     """The entries of the matrices, each column times its scale [K, L]."""
     count, rank = rows.shape
-    size = matrices.shape[2] - rank
-    entries = np.empty((count, rank * size), np.complex128)
-    for k in range(count):
-        for i in range(rank):
-            for place in range(size):
-                entries[k, i * size + place] = (
-                    matrices[k, i, _row_of(place, rows, k)] * scales[k, i]
-                )
+    entries = np.empty((count, rank * (matrices.shape[2] - rank)), np.complex128)
+    _scale_entries(matrices, rows, scales, entries)
     return entries
 
 
-@kernel(nogil=True, fastmath=True, error_model="numpy")
+@kernel(nogil=True)
+def _scale_entries(matrices: NDArray, rows: NDArray, scales: NDArray, entries: NDArray) -> None:
+    count, rank = rows.shape
+    size = matrices.shape[2] - rank
+    for k in range(count):
+        for i in range(rank):
+            for place in range(size):
+                entries[k, i * size + place] = times(
+                    scales[k, i], matrices[k, i, _row_of(place, rows, k)]
+                )
+
+
 def unrotated_entries(bases: NDArray, owners: NDArray, rows: NDArray, dominance: float) -> NDArray:
     """The entries of bases[owners], rotated to make the dominant rows triangular with diagonal f.
 
     This solves the paper's equation for i_p and applies Â₂·Â₁⁻¹·A₁ in one go.
     """
     count, rank = rows.shape
-    dimension = bases.shape[2]
-    columns = np.zeros((count, rank, dimension), np.complex128)
-    basis, pivot = np.empty((rank, dimension), np.complex128), np.empty(rank, np.complex128)
+    basis, columns = bases.take(owners, axis=0), np.zeros((count, *bases.shape[1:]), np.complex128)
+    _unrotate(basis, rows, np.empty(rank, np.complex128), columns)
+    scales = np.empty((count, rank))
+    scales.fill(dominance)
+    return scaled_entries(columns, rows, scales)
+
+
+@kernel(nogil=True, fastmath=True, error_model="numpy")
+def _unrotate(bases: NDArray, rows: NDArray, pivot: NDArray, columns: NDArray) -> None:
+    """Fills the zeros of `columns`, and uses up `bases`."""
+    count, rank, dimension = bases.shape
     for k in range(count):
-        for j in range(rank):
-            for t in range(dimension):
-                basis[j, t] = bases[owners[k], j, t]
+        basis = bases[k]
         for i in range(rank - 1, -1, -1):
             energy = 1e-30
             for j in range(rank):
                 pivot[j] = basis[j, rows[k, i]]
-                energy += pivot[j].real ** 2 + pivot[j].imag ** 2
+                energy += abs_squared(pivot[j])
             for t in range(dimension):
                 for j in range(rank):
-                    columns[k, i, t] += pivot[j].conjugate() * basis[j, t] * (1 / energy)
+                    columns[k, i, t] += times(1 / energy, times(pivot[j].conjugate(), basis[j, t]))
                 for j in range(rank):
-                    basis[j, t] -= pivot[j] * columns[k, i, t]
-    return scaled_entries(columns, rows, np.full((count, rank), dominance))
+                    basis[j, t] -= times(pivot[j], columns[k, i, t])
 
 
 @kernel(nogil=True, fastmath=True, error_model="numpy")
@@ -103,24 +125,30 @@ def gram_schmidt(basis: NDArray) -> None:
             for j in range(i):
                 overlap = _inner(basis, k, j, i)
                 for t in range(dimension):
-                    basis[k, i, t] -= overlap * basis[k, j, t]
-            scale = 1 / np.sqrt(max(_inner(basis, k, i, i).real, 1e-200))
+                    basis[k, i, t] -= times(overlap, basis[k, j, t])
+            scale = 1 / np.sqrt(larger(_inner(basis, k, i, i).real, 1e-200))
             for t in range(dimension):
-                basis[k, i, t] *= scale
+                basis[k, i, t] = times(scale, basis[k, i, t])
+
+
+def nearest(symbols: NDArray, bases: NDArray, owners: NDArray) -> NDArray:
+    """For each basis [K], the index of the nearest subspace among the symbols [C] that it owns."""
+    choices, most = np.zeros(len(bases), np.int64), np.zeros(len(bases)) - 1
+    _find_nearest(symbols, bases, owners, choices, most)
+    return choices
 
 
 @kernel(nogil=True, fastmath=True)
-def nearest(symbols: NDArray, bases: NDArray, owners: NDArray) -> NDArray:
-    """For each basis [K], the index of the nearest subspace among the symbols [C] that it owns."""
-    choices, most = np.zeros(len(bases), np.int64), np.full(len(bases), -1.0)
+def _find_nearest(
+    symbols: NDArray, bases: NDArray, owners: NDArray, choices: NDArray, most: NDArray
+) -> None:
     for c in range(len(owners)):
         owner, shared = owners[c], 0.0
         for i in range(bases.shape[1]):
             for j in range(bases.shape[1]):
                 overlap = 0j
                 for t in range(bases.shape[2]):
-                    overlap += symbols[c, i, t].conjugate() * bases[owner, j, t]
-                shared += overlap.real**2 + overlap.imag**2
+                    overlap += times(symbols[c, i, t].conjugate(), bases[owner, j, t])
+                shared += abs_squared(overlap)
         if shared > most[owner]:
             choices[owner], most[owner] = c, shared
-    return choices

@@ -8,6 +8,8 @@ from urabench_blocks.indexed.layout import Layout
 from urabench_blocks.indexed.receiver import Receiver, Separator
 from urabench_blocks.indexed.transmitter import Codebook, Transmitter
 
+__all__ = ["assemble"]
+
 
 def assemble(
     layout: Layout,
@@ -17,6 +19,21 @@ def assemble(
     sources: Sequence[str],
     facts: Sequence[Fact] = (),
 ) -> Scheme:
+    """A scheme that sends a_index·codebook.modulate(index, symbols), and cancels users softly.
+
+    `codebook` follows `transmitter.Codebook`. `separator` takes a frame's real samples and their
+    noise variance, and returns a `receiver.Separator`. With those of ODMA:
+
+    >>> from functools import partial
+    >>> from uraBench import Link
+    >>> from urabench_odma.patterns import Patterns
+    >>> from urabench_odma.separator import PatternSeparator
+    >>> layout = Layout.fit(Link(12, 512, real=True), 4, 8, 64, None, min_expansion=2)
+    >>> patterns = Patterns(layout)
+    >>> scheme = assemble(layout, patterns, partial(PatternSeparator, patterns), 8, sources=[])
+    >>> scheme.facts[1].value
+    '(64, 8 + 8 CRC)'
+    """
     code = IndexedCode(layout)
     transmitter, receiver = Transmitter(code, codebook), Receiver(code, separator, list_size)
     receiver.warm_up(transmitter)

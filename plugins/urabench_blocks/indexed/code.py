@@ -7,6 +7,8 @@ from urabench_blocks.indexed.layout import Layout
 from urabench_blocks.pilot_access.indices import join, split
 from urabench_blocks.polar import Bits, CrcPolarCode
 
+__all__ = ["IndexedCode"]
+
 Indices = NDArray[np.int64]
 Floats = NDArray[np.float32]
 
@@ -17,6 +19,14 @@ class IndexedCode:
     """A CRC-aided polar code, in a coset that the index picks.
 
     Without cosets, what leaks from a user into another signature would be a valid word there.
+    The symbols are c_index ⊙ (1 − 2·polar(data ‖ crc(data))), with fixed random signs c_index.
+
+    >>> from uraBench import Link
+    >>> code = IndexedCode(Layout.fit(Link(12, 512, real=True), 4, 8, 64, None, min_expansion=2))
+    >>> indices, data = code.split(np.ones((1, 12), dtype=np.uint8))
+    >>> decoded, passed = code.decode(indices, code.symbols(indices, data), list_size=4)
+    >>> indices, bool(passed[0] and (decoded == data).all())
+    (array([15]), True)
     """
 
     def __init__(self, layout: Layout) -> None:

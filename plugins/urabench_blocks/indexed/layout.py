@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from uraBench import Fact, Link
 from urabench_blocks.sizes import MAX_CODE_LENGTH, power_of_two_from, require, require_code_length
 
+__all__ = ["Layout"]
+
 MAX_PAYLOAD_BITS = 8000
 MAX_LEVELS = 16
 MAX_LEVEL_RATIO = 1000

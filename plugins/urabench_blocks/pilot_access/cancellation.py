@@ -7,6 +7,8 @@ from scipy.linalg.lapack import cpotrf, cpotrs
 
 from urabench_blocks.polar import Bits
 
+__all__ = ["Cancellation"]
+
 # Relative to a codeword's energy. It keeps the Gram matrix positive in single precision.
 MIN_RIDGE = 1e-5
 
@@ -24,6 +26,14 @@ class Cancellation:
         messages: [D, B], distinct.
         residual: [n, N], scaled so that a remaining user appears with its true gain.
         remaining_power: Power of the remaining users at one antenna: about their number.
+
+    >>> signal = np.ones((1, 100), dtype=np.complex64)
+    >>> decoded = Cancellation(2 * signal.T, noise_variance=0.0, payload_bits=3)
+    >>> decoded.remaining_power
+    4.0
+    >>> decoded.add(np.array([[1, 0, 1]], dtype=np.uint8), signal)
+    >>> decoded.remaining_power < 0.01
+    True
     """
 
     def __init__(self, samples: NDArray, noise_variance: float, payload_bits: int) -> None:

@@ -6,16 +6,28 @@ from numpy.typing import NDArray
 from urabench_blocks.compiled import kernel
 from urabench_blocks.polar import Bits
 
+__all__ = ["join", "split"]
+
 SEED = 0xFA5_0000_0000_0000
 
 
 def split(messages: Bits, index_bits: int) -> tuple[NDArray[np.int64], Bits]:
-    """[M, B] -> indices [M] and data [M, B − index_bits]."""
+    """[M, B] -> indices [M] and data [M, B − index_bits].
+
+    index = Σ_i message[i]·2^(index_bits − 1 − i).
+
+    >>> split(np.array([[1, 1, 0, 1]], dtype=np.uint8), index_bits=3)
+    (array([6]), array([[1]], dtype=uint8))
+    """
     return messages[:, :index_bits] @ (1 << np.arange(index_bits)[::-1]), messages[:, index_bits:]
 
 
 def join(indices: NDArray[np.int64], data: Bits, index_bits: int) -> Bits:
-    """The inverse of `split`."""
+    """The inverse of `split`.
+
+    >>> join(np.array([6]), np.array([[1]], dtype=np.uint8), index_bits=3)
+    array([[1, 1, 0, 1]], dtype=uint8)
+    """
     return np.hstack([indices[:, None] >> np.arange(index_bits)[::-1] & 1, data]).astype(np.uint8)
 
 

@@ -8,6 +8,8 @@ from scipy.linalg.blas import cherk
 
 from urabench_blocks.compiled import kernel
 
+__all__ = ["Pilots"]
+
 SEED = 0xFA5
 QUARTER_TURNS = np.array([1, 1j, -1, -1j], dtype=np.complex64)
 # The low bit of every base-4 digit.
@@ -20,6 +22,11 @@ class Pilots:
     As with i.i.d. QPSK, two pilots correlate like a sum of independent zero-mean unit phasors.
     But p_j[t]·p_j[u]* depends on r_t − r_u alone, so Σ_a |p_jᴴ·y_a|² is, for all j at once, the
     Fourier transform over Z₄^d of Y·Yᴴ summed by lag.
+
+    >>> pilots = Pilots(index_bits=8, length=32)
+    >>> energies = pilots.energies(pilots.rows(np.array([77])).T)
+    >>> int(energies.argmax()), round(float(energies.max()))
+    (77, 32)
     """
 
     def __init__(self, index_bits: int, length: int) -> None:

@@ -5,13 +5,18 @@ like a ridge, which lets terms slide past each other, but the scaling keeps weak
 sweep takes two large matrix products whatever the order: all modes share the first.
 """
 
+from itertools import accumulate, pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 
 from urabench_blocks.compiled import kernel
-from urabench_blocks.tensor.cooling import COLD, COOLING_AT_REST, COOLING_IN_MOTION, HEAT, Cooling
+from urabench_blocks.intrinsics import larger
+from urabench_blocks.tensor.contraction import fill_gram
+from urabench_blocks.tensor.cooling import Cooling
 from urabench_blocks.tensor.problem import NOISE_FIT, Problem, random_terms
-from urabench_blocks.tensor.sweep import AHEAD, VALUE, follow_restless, renew_grams, sweep
+from urabench_blocks.tensor.relaxation import AHEAD, VALUE
+from urabench_blocks.tensor.sweep import sweep
 from urabench_blocks.tensor.terms import (
     Terms,
     energy,
@@ -24,7 +29,7 @@ from urabench_blocks.tensor.terms import (
     unflatten,
 )
 
-__all__ = ["COLD", "COOLING_AT_REST", "COOLING_IN_MOTION", "HEAT", "Sweeper", "als"]
+__all__ = ["als"]
 
 # Damping, in units of `Problem.doubt`, while terms look for users and while they settle on them.
 SEARCH_DAMPING = 2.5
@@ -44,6 +49,8 @@ LAST_CHANCE_TOLERANCE = 0.003
 TWIN_COSINE = 0.7
 STRAY_ENERGY = 0.55  # Of the median term's.
 RESTARTS = 2
+UNCONVERGED = 0.3  # Of a search's tolerance: a term that moves more may still be on its way.
+UNCONVERGED_SHARE = 0.6  # Once no more of the terms are unconverged, they are swept alone.
 
 
 class Sweeper:
@@ -68,38 +75,66 @@ class Sweeper:
         vector = flatten(start)
         self._state = np.zeros((4, len(vector)), np.complex64)
         self._state[VALUE] = self._state[AHEAD] = vector
-        self._sizes = np.array([block.shape[-1] for block in (*start.factors, start.channels)])
+        blocks = (*start.factors, start.channels)
+        self._starts = np.array([0, *accumulate(block.size for block in blocks)])
         self._grams = stacked_grams(start.factors)
-        signals = np.empty((terms.size, self._samples.shape[1]), np.complex64)
+        self._signals = np.empty((terms.size, self._samples.shape[1]), np.complex64)
         samples = self._samples, self.problem.transposed
-        self._arrays = *samples, self._state, self._sizes, self._grams, signals
+        self._arrays = *samples, self._state, self._starts, self._grams
         self.terms = unflatten(self._state[VALUE], start)
         self.moves = np.ones(terms.size)
 
     def reseed(self, wasted: NDArray[np.bool_], rng: np.random.Generator) -> None:
         """Start these terms anew at random. The others keep their course."""
         terms = self.terms
-        shape, antennas = self._sizes[:-1].tolist(), terms.channels.shape[1]
+        shape, antennas = [factor.shape[2] for factor in terms.factors], terms.channels.shape[1]
         fresh = random_terms(int(wasted.sum()), shape, terms.rank, antennas, rng)
         fresh.channels[:] *= (energy(terms.channels) / terms.size) ** 0.5
         blocks = (*terms.factors, terms.channels)
         places = np.flatnonzero(np.concatenate([wasted.repeat(b[0].size) for b in blocks]))
         self._state[:, places] = 0
         self._state[VALUE, places] = self._state[AHEAD, places] = flatten(fresh)
-        renew_grams(self._state, self._sizes, terms.size, self._grams)
+        self._renew_grams()
 
     def sweep(self, damping: float) -> None:
-        explained = sweep(*self._arrays, float(damping), self.moves)
+        explained = sweep(*self._arrays, self._signals, float(damping), self.moves)
         self.residual_energy = self.problem.energy - explained
 
-    def follow_restless(self, damping: float, tolerance: float, sweeps: int) -> int:
-        """See `sweep.follow_restless`."""
-        return follow_restless(*self._arrays, float(damping), self.moves, tolerance, sweeps)
+    def sweep_unconverged(self, damping: float, tolerance: float, sweeps: int) -> int:
+        """If few terms still move, sweep those alone until they converge. Terms get reordered.
+
+        Returns the sum over these sweeps of the terms swept: 0 if too many move.
+        """
+        count = active = len(self.moves)
+        limit, signals, work = UNCONVERGED * tolerance, self._signals, 0
+        for _ in range(sweeps):
+            unconverged, largest = _count_above(self.moves, active, limit)
+            if largest < tolerance or not unconverged:
+                break
+            if unconverged <= UNCONVERGED_SHARE * active:
+                active = _move_to_front(self._state, self._starts, self.moves, limit)
+                signals = signals[:active]
+                self._renew_grams()
+            elif active == count:
+                break
+            sweep(*self._arrays, signals, float(damping), self.moves)
+            work += active
+        if work:
+            self._renew_grams()
+        return work
+
+    follow_restless = sweep_unconverged  # The name in release 0.2.
+
+    def _renew_grams(self) -> None:
+        for out, (start, end) in zip(self._grams, pairwise(self._starts.tolist()), strict=False):
+            fill_gram(self._state[AHEAD, start:end].reshape(len(out), -1), out)
 
     def twins(self) -> NDArray[np.bool_]:
         """The terms that repeat a stronger one."""
-        signals = signal_gram(self._grams, self.terms.rank)
-        return _repeats(signals, gram(self.terms.channels))
+        overlaps = signal_gram(self._grams, self.terms.rank) * gram(self.terms.channels)
+        energies = np.abs(overlaps.diagonal())
+        close = np.abs(overlaps) > TWIN_COSINE * np.sqrt(energies) * np.sqrt(energies)[:, None]
+        return (close & (energies[:, None] < energies)).any(axis=1)
 
     def strays(self) -> NDArray[np.bool_]:
         """The terms that are far weaker than the others, and no stronger than a fit to noise."""
@@ -109,23 +144,43 @@ class Sweeper:
 
 
 @kernel(nogil=True)
-def _repeats(signal_overlaps: NDArray, channel_overlaps: NDArray) -> NDArray:
-    count = len(signal_overlaps)
-    energies, repeats = np.empty(count), np.zeros(count, np.bool_)
-    for k in range(count):
-        energies[k] = abs(signal_overlaps[k, k] * channel_overlaps[k, k])
-    for k in range(count):
-        for other in range(count):
-            overlap = np.complex128(signal_overlaps[k, other] * channel_overlaps[k, other])
-            close = (
-                overlap.real**2 + overlap.imag**2 > TWIN_COSINE**2 * energies[k] * energies[other]
-            )
-            repeats[k] |= close and energies[k] < energies[other]
-    return repeats
+def _count_above(moves: NDArray, active: int, limit: float) -> tuple[int, float]:
+    """Of the first `active` moves: how many exceed the limit, and the largest."""
+    count, largest = 0, 0.0
+    for k in range(active):
+        count += moves[k] > limit
+        largest = larger(largest, moves[k])
+    return count, largest
+
+
+@kernel(nogil=True, error_model="numpy")
+def _move_to_front(state: NDArray, starts: NDArray, moves: NDArray, limit: float) -> int:
+    """Put the terms whose `moves` exceed the limit before the others, and count them."""
+    front = 0
+    for k in range(len(moves)):
+        if moves[k] > limit:
+            moves[front], moves[k] = moves[k], moves[front]
+            for mode in range(len(starts) - 1):
+                width = (starts[mode + 1] - starts[mode]) // len(moves)
+                for i in range(starts[mode], starts[mode] + width):
+                    for row in range(len(state)):
+                        a, b = i + front * width, i + k * width
+                        state[row, a], state[row, b] = state[row, b], state[row, a]
+            front += 1
+    return front
 
 
 def als(problem: Problem, rng: np.random.Generator) -> Terms:
-    """Search with strong damping, then settle with little. May return fewer terms."""
+    """Minimize ‖Y − Ŷ‖²: search with strong damping, then settle with little.
+
+    It may return fewer terms than it starts with.
+
+    >>> rng = np.random.default_rng(1)
+    >>> samples = random_terms(3, (8, 6), rank=1, antennas=4, rng=rng).samples()
+    >>> found = als(Problem(samples, 1e-8, random_terms(3, (8, 6), 1, 4, rng)), rng)
+    >>> energy(samples - found.samples()) < 1e-4 * energy(samples)
+    True
+    """
     sweeper = Sweeper(problem, problem.start)
     _search(sweeper, SEARCH_SWEEPS)
     # Damping favours two terms on one user, which leaves another user without any. Where
@@ -143,6 +198,15 @@ def als(problem: Problem, rng: np.random.Generator) -> Terms:
     return sweeper.terms
 
 
+def warm_up(problem: Problem) -> None:
+    """Compile or load the kernels that `als` needs for such a problem, of at least two terms."""
+    sweeper = Sweeper(problem, problem.start)
+    sweeper.sweep(1.0)
+    if problem.start.rank == 1:
+        sweeper.moves[:] = np.arange(problem.start.size) == 0
+        sweeper.sweep_unconverged(1.0, tolerance=0.1, sweeps=1)
+
+
 def _search(sweeper: Sweeper, sweeps: int) -> None:
     cooling = Cooling(sweeper.problem)
     tolerance = SEARCH_TOLERANCE * (1 - cooling.load) ** 2
@@ -154,7 +218,7 @@ def _search(sweeper: Sweeper, sweeps: int) -> None:
         sweeper.sweep(max(damping, cooling.heat))
         at_rest = sweeper.largest_move < tolerance
         if cooling.is_cold(damping) and (
-            at_rest or (may_rest and sweeper.follow_restless(damping, tolerance, sweeps - done))
+            at_rest or (may_rest and sweeper.sweep_unconverged(damping, tolerance, sweeps - done))
         ):
             break
         cooling.cool(at_rest)

@@ -7,53 +7,60 @@ import numpy as np
 from numpy.typing import NDArray
 
 from urabench_blocks.compiled import kernel
+from urabench_blocks.intrinsics import abs_squared, larger, reshaped, times
 from urabench_blocks.tensor.product import multiply
 
 
-@kernel(nogil=True, fastmath=True)
+@kernel(nogil=True, error_model="numpy")
 def kronecker(left: NDArray, right: NDArray) -> NDArray:
     """[K, L, P] and [K, L, Q] -> [K, L, P·Q]."""
-    count, rank, size = right.shape
-    out = np.empty((count, rank, left.shape[2], size), np.complex64)
-    for k in range(count):
-        for column in range(rank):
-            multiply(
-                left[k, column : column + 1].T, right[k, column : column + 1], out[k, column], False
-            )
-    return out.reshape(count, rank, left.shape[2] * size)
+    (count, rank, size), rest = left.shape, right.shape[2]
+    out = np.empty((count, rank, size * rest), np.complex64)
+    columns, rows = (
+        reshaped(left, (count * rank, size, 1)),
+        reshaped(right, (count * rank, 1, rest)),
+    )
+    outer = reshaped(out, (count * rank, size, rest))
+    for i in range(count * rank):
+        multiply(columns[i], rows[i], outer[i], False)
+    return out
 
 
-@kernel(nogil=True, fastmath=True)
 def normalized(factor: NDArray) -> NDArray:
     """Each term scaled to the energy L."""
-    count, rank, size = factor.shape
     out = np.empty_like(factor)
+    _normalize(factor, out)
+    return out
+
+
+@kernel(nogil=True, fastmath=True, error_model="numpy")
+def _normalize(factor: NDArray, out: NDArray) -> None:
+    count, rank, size = factor.shape
     for k in range(count):
         total = 1e-30
         for column in range(rank):
             for t in range(size):
-                total += factor[k, column, t].real ** 2 + factor[k, column, t].imag ** 2
+                total += abs_squared(factor[k, column, t])
         scale = np.float32(np.sqrt(rank / total))
         for column in range(rank):
             for t in range(size):
-                out[k, column, t] = scale * factor[k, column, t]
-    return out
+                out[k, column, t] = times(scale, factor[k, column, t])
 
 
 @kernel(nogil=True)
 def outer_sums(left: NDArray, right: NDArray, out: NDArray) -> None:
     """out[k] = Σ_l left[k, l] ⊗ right[k, l], with out [K, P·Q]."""
-    matrices = out.reshape(len(out), left.shape[2], right.shape[2])
+    matrices = reshaped(out, (len(out), left.shape[2], right.shape[2]))
     for k in range(len(out)):
         multiply(left[k].T, right[k], matrices[k], False)
 
 
-@kernel(nogil=True)
+@kernel(nogil=True, error_model="numpy")
 def match_leading(tensor: NDArray, factor: NDArray) -> NDArray:
     """Σ_p conj(factor[p])·tensor[p, q], as [K, L, Q]."""
     count, rank, size = factor.shape
     copies, rest = tensor.shape[1], tensor.shape[2] // size
-    matrices = tensor.reshape(count, copies, size, rest)
+    matrices = reshaped(tensor, (count, copies, size, rest))
     out = np.empty((count, rank, rest), np.complex64)
     for k in range(count):
         for copy in range(copies):
@@ -62,12 +69,12 @@ def match_leading(tensor: NDArray, factor: NDArray) -> NDArray:
     return out
 
 
-@kernel(nogil=True)
+@kernel(nogil=True, error_model="numpy")
 def match_trailing(tensor: NDArray, factor: NDArray) -> NDArray:
     """Σ_q tensor[p, q]·conj(factor[q]), as [K, L, P]."""
     count, rank, size = factor.shape
     copies, rest = tensor.shape[1], tensor.shape[2] // size
-    matrices = tensor.reshape(count, copies, rest, size)
+    matrices = reshaped(tensor, (count, copies, rest, size))
     out = np.empty((count, rank, rest), np.complex64)
     columns, sums = np.empty((size, rank), np.complex64), np.empty((rest, rank), np.complex64)
     for k in range(count):
@@ -83,7 +90,7 @@ def match_trailing(tensor: NDArray, factor: NDArray) -> NDArray:
     return out
 
 
-@kernel(nogil=True)
+@kernel(nogil=True, error_model="numpy")
 def fill_gram(vectors: NDArray, out: NDArray) -> None:
     """out[r, s] = x_rᴴ·x_s for vectors [R, T], in as many rows as `out` has."""
     transposed = np.empty((vectors.shape[1], len(vectors)), np.complex64)
@@ -93,14 +100,14 @@ def fill_gram(vectors: NDArray, out: NDArray) -> None:
     multiply(vectors[: len(out)], transposed, out, True)
 
 
-@kernel(nogil=True, fastmath=True)
+@kernel(nogil=True, fastmath=True, error_model="numpy")
 def mode_normal(grams: NDArray, channel_gram: NDArray, mode: int, out: NDArray) -> None:
     """The first rows of one mode's normal matrix [K·L, K·L], as many as `out` has.
 
     It is the entrywise product of the other modes' `grams` [d, K·L, K·L] and the channels' [K, K].
     """
     size, terms = grams.shape[1], channel_gram.shape[1]
-    rank = size // max(terms, 1)
+    rank = size // larger(terms, 1)
     for r in range(len(out)):
         row, shared = out[r], channel_gram[r // rank]
         if rank == 1:
@@ -113,15 +120,16 @@ def mode_normal(grams: NDArray, channel_gram: NDArray, mode: int, out: NDArray) 
         for other in range(len(grams)):
             if other != mode:
                 for s in range(size):
-                    row[s] *= grams[other, r, s]
+                    row[s] = times(row[s], grams[other, r, s])
 
 
-@kernel(nogil=True, fastmath=True)
+@kernel(nogil=True, fastmath=True, error_model="numpy")
 def channel_normal(grams: NDArray, out: NDArray) -> None:
     """out[j, k] = s_jᴴ·s_k, in as many rows as it has, from the factors' grams [d, K·L, K·L]."""
     size, terms = grams.shape[1], out.shape[1]
-    rank = size // max(terms, 1)
-    sums, row = np.empty(size, np.complex64), np.empty(size, np.complex64)
+    rank = size // larger(terms, 1)
+    scratch = np.empty((2, size), np.complex64)
+    sums, row = scratch[0], scratch[1]
     for j in range(len(out)):
         for r in range(j * rank, (j + 1) * rank):
             target = out[j] if rank == 1 else sums if r == j * rank else row
@@ -129,7 +137,7 @@ def channel_normal(grams: NDArray, out: NDArray) -> None:
                 target[s] = grams[0, r, s]
             for mode in range(1, len(grams)):
                 for s in range(size):
-                    target[s] *= grams[mode, r, s]
+                    target[s] = times(target[s], grams[mode, r, s])
             if r > j * rank:
                 for s in range(size):
                     sums[s] += row[s]

@@ -14,6 +14,8 @@ from urabench_blocks.tensor.gramian import Gramian
 from urabench_blocks.tensor.problem import Problem
 from urabench_blocks.tensor.terms import Terms, energy, flatten, row_energies, unflatten
 
+__all__ = ["gndl"]
+
 CG_ITERATIONS = 8
 CG_TOLERANCE = 0.05
 # Each stage: the ridge in units of `Problem.doubt`, its ceiling, and the most steps.
@@ -26,7 +28,15 @@ REST = 0.002  # Terms rest when a step gains this share of an average term's ene
 
 
 def gndl(problem: Problem, rng: np.random.Generator) -> Terms:
-    """Minimize ‖Y − Ŷ(z)‖² + λ‖z‖² for a falling λ."""
+    """Minimize ‖Y − Ŷ(z)‖² + λ‖z‖² for a falling λ.
+
+    >>> from urabench_blocks.tensor.problem import random_terms
+    >>> rng = np.random.default_rng(1)
+    >>> samples = random_terms(3, (8, 6), rank=1, antennas=4, rng=rng).samples()
+    >>> found = gndl(Problem(samples, 1e-8, random_terms(3, (8, 6), 1, 4, rng)), rng)
+    >>> energy(samples - found.samples()) < 1e-4 * energy(samples)
+    True
+    """
     # In units where a vector of an average term has norm 1, so that λ is relative to that.
     unit = (problem.term_energy / problem.start.rank) ** 0.5
     samples = problem.samples / unit

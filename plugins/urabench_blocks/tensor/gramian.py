@@ -16,15 +16,12 @@ from urabench_blocks.tensor.terms import (
     Terms,
     compose,
     contract,
-    flatten,
     gather,
     gram,
     hadamard,
     spread,
     unflatten,
 )
-
-__all__ = ["Gramian", "flatten", "unflatten"]
 
 
 class Gramian:

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from urabench_blocks.tensor.terms import Terms, energy, normalize
 from urabench_blocks.tensor.theory import degrees_of_freedom
 
+__all__ = ["Problem", "random_terms"]
+
 NOISE_FIT = 3  # A term explains up to this much noise for each of its unknowns, in units of σ².
 
 
@@ -22,6 +24,13 @@ class Problem:
         last_chance: No cancellation follows, so precision is worth more time.
         setbacks: The rounds in a row that have found nobody in these samples.
         thorough: Weak terms can be decoded, so a long search for them is worth its time.
+
+    The task is to minimize ‖samples − terms.samples()‖² over terms of the sizes of `start`.
+
+    >>> start = random_terms(3, (8, 6), rank=1, antennas=4, rng=np.random.default_rng(1))
+    >>> problem = Problem(start.samples(), noise_variance=0.01, start=start)
+    >>> problem.unknowns, problem.load
+    (16, 0.25)
     """
 
     samples: NDArray[np.complex64]
@@ -73,7 +82,14 @@ Solver = Callable[[Problem, np.random.Generator], Terms]
 def random_terms(
     count: int, shape: Sequence[int], rank: int, antennas: int, rng: np.random.Generator
 ) -> Terms:
-    """Isotropic terms of about unit energy."""
+    """Isotropic terms of about unit energy.
+
+    Entries are CN(0, 1), scaled so that a factor has the energy L and E‖channel‖² = 1/L.
+
+    >>> terms = random_terms(3, (8, 6), rank=2, antennas=4, rng=np.random.default_rng(1))
+    >>> terms.factors[0].shape, terms.samples().shape
+    ((3, 2, 8), (4, 48))
+    """
 
     def gaussian(*size: int) -> NDArray:
         return rng.standard_normal((*size, 2), np.float32).view(np.complex64)[..., 0]

@@ -5,16 +5,20 @@ product. Here a tile of the result stays in vector registers, and the operands a
 numba does not find that form by itself, so the tile is written in LLVM's portable vector code.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir  # type: ignore[import-untyped]
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from urabench_blocks.compiled import kernel
+from urabench_blocks.intrinsics import larger, smaller
+
+__all__ = ["product"]
 
 # A tile has ROWS rows of two vectors, each of WIDTH complex numbers, and must fit the registers.
 WIDTH, ROWS = (8, 5) if "+avx512f" in binding.get_host_cpu_features().flatten() else (4, 3)
@@ -64,8 +68,32 @@ class _Vectors:
     def _call(self, name: str, result: Any, *arguments: Any) -> Any:
         name = f"llvm.{name}.v{2 * WIDTH}f32" + (".p0" if "masked" in name else "")
         kind = ir.FunctionType(result, [argument.type for argument in arguments])
-        function = cgutils.get_or_insert_function(self._builder.module, kind, name)
+        function = self._builder.module.declare_intrinsic(name, fnty=kind)
         return self._builder.call(function, arguments)
+
+
+def _variable(builder: Any, value: Any) -> Any:
+    """A place on the stack, which LLVM turns into a register, set to `value` from here on."""
+    with builder.goto_entry_block():
+        pointer = builder.alloca(value.type)
+    builder.store(value, pointer)
+    return pointer
+
+
+@contextmanager
+def _loop(builder: Any, count: Any) -> Iterator[Any]:
+    """Emits `for index in range(count)`."""
+    counter = _variable(builder, _LONG(0))
+    test, body, end = (builder.append_basic_block(name) for name in ("test", "body", "end"))
+    builder.branch(test)
+    builder.position_at_end(test)
+    index = builder.load(counter)
+    builder.cbranch(builder.icmp_signed("<", index, count), body, end)
+    builder.position_at_end(body)
+    yield index
+    builder.store(builder.add(index, _LONG(1), flags=["nsw"]), counter)
+    builder.branch(test)
+    builder.position_at_end(end)
 
 
 def _tile(vectors: int) -> Any:
@@ -73,7 +101,8 @@ def _tile(vectors: int) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         (a, a_row, a_step), (b, b_row), (out, out_row), (rows, columns, depth), (sign, adds) = (
-            cgutils.unpack_tuple(builder, argument) for argument in arguments
+            [builder.extract_value(argument, i) for i in range(argument.type.count)]
+            for argument in arguments
         )
         ops = _Vectors(builder, columns if vectors == 1 else None)
 
@@ -86,12 +115,9 @@ def _tile(vectors: int) -> Any:
             for row in map(_LONG, range(ROWS))
         ]
         # sums[row, v, 0] = Σ Re(a)·b and sums[row, v, 1] = Σ Im(a)·b.
-        sums = {
-            place: cgutils.alloca_once_value(builder, _VECTOR(None))
-            for place in np.ndindex(ROWS, vectors, 2)
-        }
-        with cgutils.for_range(builder, depth) as loop:
-            b_now, a_now = moved(b, loop.index, b_row), moved(a, loop.index, a_step)
+        sums = {place: _variable(builder, _VECTOR(None)) for place in np.ndindex(ROWS, vectors, 2)}
+        with _loop(builder, depth) as index:
+            b_now, a_now = moved(b, index, b_row), moved(a, index, a_step)
             right = [ops.load(ops.pointer(b_now, v * WIDTH * ITEM)) for v in range(vectors)]
             for (row, v, part), total in sums.items():
                 left = ops.pointer(moved(a_now, indices[row], a_row), 4 * part, _FLOAT)
@@ -121,20 +147,31 @@ def _tile(vectors: int) -> Any:
 _wide_tile, _narrow_tile = _tile(2), _tile(1)
 
 
-@kernel(nogil=True)
-def _multiply(a: tuple, b: tuple, out: tuple, sizes: tuple, sign: int) -> None:
-    """Each matrix is its address and its strides. `sign` is that of a's imaginary parts."""
-    rows, columns, depth = sizes
+def _multiply_in_numpy(a: NDArray, b: NDArray, out: NDArray, conjugate: bool) -> None:
+    out[: len(a), : b.shape[1]] = (a.conj() if conjugate else a) @ b
+
+
+@kernel(
+    nogil=True,
+    signature_or_function="void(c8[:, :], c8[:, :], c8[:, :], boolean)",
+    interpreted=_multiply_in_numpy,
+)
+def multiply(a: NDArray, b: NDArray, out: NDArray, conjugate: bool) -> None:
+    """out = a·b, or ā·b. Unchecked: all are complex64, and rows of b and out are contiguous."""
+    (rows, depth), columns = a.shape, b.shape[1]
+    a_first, (a_row, a_step) = np.int64(a.ctypes.data), a.strides
+    b_first, b_row = np.int64(b.ctypes.data), b.strides[0]
+    out_first, out_row = np.int64(out.ctypes.data), out.strides[0]
     for first in range(0, columns, PANEL):
-        end = min(first + PANEL, columns)
-        for inner in range(0, max(depth, 1), PANEL):
-            flags = (sign, min(inner, 1))
+        end = smaller(first + PANEL, columns)
+        for inner in range(0, larger(depth, 1), PANEL):
+            flags = (-1 if conjugate else 1, 1 if inner else 0)
             for row in range(0, rows, ROWS):
-                left, column = (a[0] + row * a[1] + inner * a[2], a[1], a[2]), first
+                left, column = (a_first + row * a_row + inner * a_step, a_row, a_step), first
                 while column < end:
-                    right = (b[0] + inner * b[1] + column * ITEM, b[1])
-                    target = (out[0] + row * out[1] + column * ITEM, out[1])
-                    tile = (rows - row, end - column, min(depth - inner, PANEL))
+                    right = (b_first + inner * b_row + column * ITEM, b_row)
+                    target = (out_first + row * out_row + column * ITEM, out_row)
+                    tile = (rows - row, end - column, smaller(depth - inner, PANEL))
                     if end - column >= 2 * WIDTH:
                         _wide_tile(left, right, target, tile, flags)
                         column += 2 * WIDTH
@@ -143,20 +180,13 @@ def _multiply(a: tuple, b: tuple, out: tuple, sizes: tuple, sign: int) -> None:
                         column += WIDTH
 
 
-@kernel(nogil=True, signature_or_function="void(c8[:, :], c8[:, :], c8[:, :], boolean)")
-def multiply(a: NDArray, b: NDArray, out: NDArray, conjugate: bool) -> None:
-    """out = a·b, or ā·b. Unchecked: all are complex64, and rows of b and out are contiguous."""
-    _multiply(
-        (np.int64(a.ctypes.data), a.strides[0], a.strides[1]),
-        (np.int64(b.ctypes.data), b.strides[0]),
-        (np.int64(out.ctypes.data), out.strides[0]),
-        (a.shape[0], b.shape[1], a.shape[1]),
-        -1 if conjugate else 1,
-    )
-
-
 def product(a: NDArray, b: NDArray, conjugate: bool = False) -> NDArray:
-    """a·b, or ā·b, for any two matrices."""
+    """a·b, or ā·b, for any two matrices.
+
+    >>> a = np.array([[1j, 2]], dtype=np.complex64)
+    >>> product(a, a.T, conjugate=True)
+    array([[5.+0.j]], dtype=complex64)
+    """
     single = all(x.dtype == np.complex64 and x.flags.behaved for x in (a, b))
     if not (single and a.shape[1] == b.shape[0]):
         return (a.conj() if conjugate else a) @ b

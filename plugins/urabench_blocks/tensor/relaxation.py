@@ -4,10 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from urabench_blocks.compiled import kernel
+from urabench_blocks.intrinsics import as_reals, smaller, times
 from urabench_blocks.tensor.product import ROWS, multiply
 
 # Higher values let a term's factors spin against each other, which leaves its product unchanged.
 MOMENTUM = 0.4
+# The rows of a state: the last solution, its scaled value, that extrapolated, and the last step.
+SOLUTION, VALUE, AHEAD, STEP = range(4)
 
 
 class Block:
@@ -19,33 +22,39 @@ class Block:
     """
 
     def __init__(self, start: NDArray[np.complex64], norm: int) -> None:
-        self.value, self.ahead = start.copy(), start.copy()
-        self._norm = norm
-        self._solution, self._steps = np.zeros_like(self.value), np.zeros_like(self.value)
+        self._state, self._norm = np.zeros((4, *start.shape), np.complex64), norm
+        self._state[VALUE] = self._state[AHEAD] = start
+        self.value, self.ahead = self._state[VALUE], self._state[AHEAD]
 
     def update(self, normal: NDArray, ridge: float, right: NDArray, moves: NDArray) -> float:
         """Adds each term's relative squared step to `moves` [K]; returns the energy explained."""
         normal, right = (np.ascontiguousarray(array, np.complex64) for array in (normal, right))
-        solution = self._solution.reshape(len(normal), -1)
-        explained = relax(normal, ridge, right.reshape(solution.shape), solution)
-        advance(self._solution, self.value, self.ahead, self._steps, moves, self._norm)
+        solution = self._state[SOLUTION].reshape(len(normal), -1)
+        room = np.empty((ROWS + 1, solution.shape[1]), np.complex64)
+        explained = relax(normal, ridge, right.reshape(len(normal), 1, -1), solution, room)
+        parts = self._state.reshape(4, -1).view(np.float32)
+        advance(parts, 0, parts.shape[1] // len(moves), moves, self._norm)
         return explained
 
 
 @kernel(nogil=True, fastmath=True, error_model="numpy")
-def relax(normal: NDArray, ridge: float, right: NDArray, solution: NDArray) -> float:
+def relax(
+    normal: NDArray, ridge: float, right: NDArray, solution: NDArray, modelled: NDArray
+) -> float:
     """One Gauss-Seidel pass on (G + μ·I)·X = M, from the last solution, over the rows that M has.
 
     G is close to diagonal, so this does as well as a Cholesky factorization, in a fraction of the
     time. Returns Re⟨X, M⟩ + μ‖X‖², which at the solution is ‖Y‖² − ‖Y − Ŷ‖².
+
+    M is [K, L, T], X is [K·L or more, T], and `modelled` [ROWS + 1, T] is room to work in.
     """
-    size, width = right.shape
-    modelled, step = np.empty((ROWS, width), np.complex64), np.empty(width, np.complex64)
-    unknown, given = solution.view(np.float32), right.view(np.float32)
-    known, change = modelled.view(np.float32), step.view(np.float32)
+    size, width = len(normal), solution.shape[1]
+    unknown, given = as_reals(solution, (size, 2 * width)), as_reals(right, (size, 2 * width))
+    known = as_reals(modelled, (ROWS + 1, 2 * width))
+    step, change = modelled[ROWS], known[ROWS]
     damping, explained = np.float32(ridge), 0.0
     for first in range(0, size, ROWS):
-        end = min(first + ROWS, size)
+        end = smaller(first + ROWS, size)
         multiply(normal[first:end], solution, modelled, False)
         for row in range(first, end):
             gain, total = np.float32(1 / (normal[row, row].real + ridge + 1e-30)), np.float32(0)
@@ -59,49 +68,43 @@ def relax(normal: NDArray, ridge: float, right: NDArray, solution: NDArray) -> f
             for later in range(row + 1, end):
                 coupling = normal[later, row]
                 for i in range(width):
-                    modelled[later - first, i] += coupling * step[i]
+                    modelled[later - first, i] += times(coupling, step[i])
     return explained
 
 
 @kernel(nogil=True, fastmath=True, error_model="numpy")
-def advance(
-    solution: NDArray, value: NDArray, ahead: NDArray, steps: NDArray, moves: NDArray, norm: int
-) -> None:
-    """Scale `solution` into `value`, note its `steps`, and extrapolate it to `ahead`; all [K, …].
+def advance(parts: NDArray, start: int, width: int, moves: NDArray, norm: int) -> None:
+    """Scale the solution into the value, note the step, and extrapolate; for each term of `moves`.
 
-    A term that turns against its last step gets no momentum, as it would only oscillate.
+    `parts` is a state as real and imaginary parts, over which loops use vector instructions. Term k
+    has `width` of them, from start + k·width. A term that turns against its last step gets no
+    momentum, as it would only oscillate.
     """
-    count = len(moves)
-    solved, now = _reals(solution, count), _reals(value, count)
-    later, last = _reals(ahead, count), _reals(steps, count)
-    for k in range(count):
-        scale = _scale(solved, k, norm)
+    for k in range(len(moves)):
+        first, end = start + k * width, start + (k + 1) * width
+        solved, now = parts[SOLUTION, first:end], parts[VALUE, first:end]
+        later, last = parts[AHEAD, first:end], parts[STEP, first:end]
+        scale = _scale(solved, norm)
         along = moved = np.float32(0)
-        for i in range(solved.shape[1]):
-            step = scale * solved[k, i] - now[k, i]
-            along += step * last[k, i]
+        for i in range(width):
+            step = scale * solved[i] - now[i]
+            along += step * last[i]
             moved += step * step
-            last[k, i] = step
-            now[k, i] = scale * solved[k, i]
+            last[i] = step
+            now[i] = scale * solved[i]
         momentum = np.float32(MOMENTUM if along > 0 else 0)
-        for i in range(solved.shape[1]):
-            later[k, i] = now[k, i] + momentum * last[k, i]
+        for i in range(width):
+            later[i] = now[i] + momentum * last[i]
         if norm:
-            scale = _scale(later, k, norm)
-            for i in range(solved.shape[1]):
-                later[k, i] *= scale
+            scale = _scale(later, norm)
+            for i in range(width):
+                later[i] *= scale
             moves[k] += moved / norm
 
 
-@kernel(nogil=True)
-def _reals(array: NDArray, count: int) -> NDArray:
-    """Loops over real and imaginary parts in turn use vector instructions."""
-    return array.reshape(count, array.size // count).view(np.float32)
-
-
-@kernel(nogil=True, fastmath=True, error_model="numpy")
-def _scale(rows: NDArray, k: int, norm: int) -> np.float32:
+@kernel(inline="always")
+def _scale(values: NDArray, norm: int) -> np.float32:
     total = np.float32(0)
-    for i in range(rows.shape[1]):
-        total += rows[k, i] * rows[k, i]
+    for i in range(len(values)):
+        total += values[i] * values[i]
     return np.float32(np.sqrt(norm / (total + 1e-30)) if norm else 1)

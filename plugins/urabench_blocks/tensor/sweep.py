@@ -1,13 +1,15 @@
 """One whole sweep of alternating least squares, compiled.
 
 The unknowns lie in one flat vector, as in `terms.flatten`. `state` holds four such vectors, which
-`relaxation.advance` explains. `sizes` is (T_1, …, T_d, N).
+`relaxation.advance` explains. Mode i lies from starts[i] to starts[i + 1], and the channels are
+mode d.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from urabench_blocks.compiled import kernel
+from urabench_blocks.intrinsics import abs_squared, as_reals, reshaped
 from urabench_blocks.tensor.contraction import (
     channel_normal,
     fill_gram,
@@ -17,78 +19,16 @@ from urabench_blocks.tensor.contraction import (
     mode_normal,
     outer_sums,
 )
-from urabench_blocks.tensor.product import multiply
-from urabench_blocks.tensor.relaxation import advance, relax
-
-SOLUTION, VALUE, AHEAD, STEP = range(4)
-RESTLESS = 0.3  # Of a search's tolerance: a term that moves more may still be on its way.
-RESTLESS_SHARE = 0.6  # Once no more of the terms are restless, they are swept alone.
+from urabench_blocks.tensor.product import ROWS, multiply
+from urabench_blocks.tensor.relaxation import AHEAD, SOLUTION, advance, relax
 
 
-@kernel(nogil=True)
-def _block(vector: NDArray, sizes: NDArray, count: int, rank: int, mode: int) -> NDArray:
-    """A view of one factor [K, L, T], or for mode d of the channels [K, 1, N]."""
-    start = 0
-    for earlier in range(mode):
-        start += count * rank * sizes[earlier]
-    columns = rank if mode < len(sizes) - 1 else 1
-    return vector[start : start + count * columns * sizes[mode]].reshape(
-        count, columns, sizes[mode]
-    )
-
-
-@kernel(nogil=True)
-def _rows(block: NDArray) -> NDArray:
-    return block.reshape(block.shape[0] * block.shape[1], block.shape[2])
-
-
-@kernel(nogil=True)
-def _later_modes(
-    vector: NDArray, sizes: NDArray, count: int, rank: int, mode: int, active: int
-) -> NDArray:
-    """The Kronecker product of the active terms' factors after `mode`; ones if there are none."""
-    last = len(sizes) - 2
-    if mode == last:
-        return np.ones((active, rank, 1), np.complex64)
-    later = _block(vector, sizes, count, rank, last)[:active]
-    for other in range(last - 1, mode, -1):
-        later = kronecker(_block(vector, sizes, count, rank, other)[:active], later)
-    return later
-
-
-@kernel(nogil=True)
-def _update(
-    state: NDArray,
-    sizes: NDArray,
-    rank: int,
-    mode: int,
-    normal: NDArray,
-    ridge: float,
-    right: NDArray,
-    moves: NDArray,
-    active: int,
-) -> float:
-    """Solve one block's equations and extrapolate. Returns the energy explained."""
-    count = len(moves)
-    solution = _block(state[SOLUTION], sizes, count, rank, mode)
-    explained = relax(normal, ridge, right, _rows(solution))
-    advance(
-        solution[:active],
-        _block(state[VALUE], sizes, count, rank, mode)[:active],
-        _block(state[AHEAD], sizes, count, rank, mode)[:active],
-        _block(state[STEP], sizes, count, rank, mode)[:active],
-        moves[:active],
-        rank if mode < len(sizes) - 1 else 0,
-    )
-    return explained
-
-
-@kernel(nogil=True)
+@kernel(nogil=True, error_model="numpy")
 def sweep(
     samples: NDArray,
     transposed: NDArray,
     state: NDArray,
-    sizes: NDArray,
+    starts: NDArray,
     grams: NDArray,
     signals: NDArray,
     damping: float,
@@ -106,99 +46,53 @@ def sweep(
         If A = K, the energy that the terms explain.
     """
     count, active, order = len(moves), len(signals), len(grams)
-    rank, ahead = grams.shape[1] // count, state[AHEAD]
-    channels = _rows(_block(ahead, sizes, count, rank, order))
+    rank, ahead, antennas = grams.shape[1] // count, state[AHEAD], len(samples)
+    channels = reshaped(ahead[starts[order] :], (count, antennas))
     channel_gram = np.empty((active, count), np.complex64)
     fill_gram(channels, channel_gram)
     ridge = 0.0
     for k in range(count):
-        for antenna in range(channels.shape[1]):
-            ridge += channels[k, antenna].real ** 2 + channels[k, antenna].imag ** 2
+        for antenna in range(antennas):
+            ridge += abs_squared(channels[k, antenna])
     ridge *= damping / count
+    ones = np.empty((active, rank, 1), np.complex64)
     for k in range(active):
         moves[k] = 0
+        for column in range(rank):
+            ones[k, column, 0] = 1
 
     multiply(channels[:active], samples, signals, True)
-    matched = signals.reshape(active, 1, signals.shape[1])  # With the channel, then mode by mode.
+    # The samples, matched with the channel, and then mode by mode.
+    matched = reshaped(signals, (active, 1, signals.shape[1]))
     normal = np.empty((active * rank, count * rank), np.complex64)
-    for mode in range(order):
-        factor, right = _block(ahead, sizes, count, rank, mode), matched
-        if mode < order - 1 or order == 1:
-            right = match_trailing(matched, _later_modes(ahead, sizes, count, rank, mode, active))
-        mode_normal(grams, channel_gram, mode, normal)
-        _update(state, sizes, rank, mode, normal, ridge, _rows(right), moves, active)
-        fill_gram(_rows(factor), grams[mode, : active * rank])
+    explained = 0.0
+    # One loop serves the factors and the channels, since each call is compiled anew where it is.
+    for mode in range(order + 1):
+        is_factor = mode < order
+        # `factor` is this mode's, or the first. `later` is the Kronecker product of those after it.
+        factor = later = ones
+        for other in range(order - 1, mode - 1 if is_factor else -1, -1):
+            later = factor if other >= order - 2 else kronecker(factor, later)
+            size = (starts[other + 1] - starts[other]) // (count * rank)
+            factor = reshaped(ahead[starts[other] :], (active, rank, size))
+
+        if is_factor:
+            right = match_trailing(matched, later) if mode < order - 1 or order == 1 else matched
+            mode_normal(grams, channel_gram, mode, normal)
+        else:
+            outer_sums(factor, later, signals)
+            right, normal = np.empty((active, 1, antennas), np.complex64), channel_gram
+            multiply(signals, transposed, right[:, 0], True)
+            channel_normal(grams, normal)
+            ridge = damping * rank
+        columns, size = right.shape[1], right.shape[2]
+        solution = reshaped(state[SOLUTION, starts[mode] :], (count * columns, size))
+        explained = relax(normal, ridge, right, solution, np.empty((ROWS + 1, size), np.complex64))
+        parts, norm = as_reals(state, (len(state), 2 * state.shape[1])), rank if is_factor else 0
+        advance(parts, 2 * starts[mode], 2 * columns * size, moves[:active], norm)
+        if is_factor:
+            vectors = reshaped(ahead[starts[mode] :], (count * rank, size))
+            fill_gram(vectors, grams[mode, : active * rank])
         if mode < order - 1:
-            matched = match_leading(matched, factor[:active])
-
-    first = np.int64(0)  # A literal would have its callees compiled a second time.
-    leading = _block(ahead, sizes, count, rank, first)[:active]
-    outer_sums(leading, _later_modes(ahead, sizes, count, rank, first, active), signals)
-    projections = np.empty((active, channels.shape[1]), np.complex64)
-    multiply(signals, transposed, projections, True)
-    channel_normal(grams, channel_gram)
-    ridge = damping * rank
-    return _update(state, sizes, rank, order, channel_gram, ridge, projections, moves, active)
-
-
-@kernel(nogil=True)
-def renew_grams(state: NDArray, sizes: NDArray, count: int, grams: NDArray) -> None:
-    for mode in range(len(grams)):
-        factor = _block(state[AHEAD], sizes, count, grams.shape[1] // count, mode)
-        fill_gram(_rows(factor), grams[mode])
-
-
-@kernel(nogil=True)
-def restless_first(state: NDArray, sizes: NDArray, rank: int, moves: NDArray, limit: float) -> int:
-    """Put the terms whose `moves` exceed the limit before the others, and count them."""
-    front = 0
-    for k in range(len(moves)):
-        if moves[k] > limit:
-            moves[front], moves[k] = moves[k], moves[front]
-            for row in range(len(state)):
-                for mode in range(len(sizes)):
-                    block = _block(state[row], sizes, len(moves), rank, mode)
-                    for i in range(block.shape[1]):
-                        for t in range(block.shape[2]):
-                            block[front, i, t], block[k, i, t] = block[k, i, t], block[front, i, t]
-            front += 1
-    return front
-
-
-@kernel(nogil=True)
-def follow_restless(
-    samples: NDArray,
-    transposed: NDArray,
-    state: NDArray,
-    sizes: NDArray,
-    grams: NDArray,
-    signals: NDArray,
-    damping: float,
-    moves: NDArray,
-    tolerance: float,
-    sweeps: int,
-) -> int:
-    """If few terms still move, sweep those alone until they rest. The terms change places.
-
-    Returns the sum over these sweeps of the terms swept: 0 if too many move.
-    """
-    count = active = len(moves)
-    work = 0
-    for _ in range(sweeps):
-        restless, largest = 0, 0.0
-        for k in range(active):
-            restless += moves[k] > RESTLESS * tolerance
-            largest = max(largest, moves[k])
-        if largest < tolerance or not restless:
-            break
-        if restless <= RESTLESS_SHARE * active:
-            rank = grams.shape[1] // count
-            active = restless_first(state, sizes, rank, moves, RESTLESS * tolerance)
-            renew_grams(state, sizes, count, grams)
-        elif active == count:
-            break
-        sweep(samples, transposed, state, sizes, grams, signals[:active], damping, moves)
-        work += active
-    if work:
-        renew_grams(state, sizes, count, grams)
-    return work
+            matched = match_leading(matched, factor)
+    return explained

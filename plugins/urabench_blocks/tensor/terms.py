@@ -15,9 +15,18 @@ from numpy.typing import NDArray
 from urabench_blocks.tensor import contraction
 from urabench_blocks.tensor.product import product
 
+__all__ = ["Terms", "compose"]
+
 
 class Terms(NamedTuple):
-    """K terms: `factors` holds one array [K, L, T_i] for each mode, and `channels` is [K, N]."""
+    """K terms: `factors` holds one array [K, L, T_i] for each mode, and `channels` is [K, N].
+
+    Their samples are Y[a] = Σ_k channels[k, a]·Σ_l x_1kl ⊗ … ⊗ x_dkl.
+
+    >>> Terms([np.array([[[1, 2]]]), np.array([[[1, 10]]])], np.array([[1, -1]])).samples()
+    array([[  1,  10,   2,  20],
+           [ -1, -10,  -2, -20]])
+    """
 
     factors: Sequence[NDArray]
     channels: NDArray
@@ -98,7 +107,11 @@ def _kronecker(left: NDArray, right: NDArray) -> NDArray:
 
 
 def compose(factors: Sequence[NDArray]) -> NDArray:
-    """The signals s_k, [K, n]."""
+    """Factors [K, L, T_i] -> the signals s_k = Σ_l x_1kl ⊗ … ⊗ x_dkl, [K, n].
+
+    >>> compose([np.array([[[1, 2]]]), np.array([[[1, 10, 100]]])])
+    array([[  1,  10, 100,   2,  20, 200]])
+    """
     if len(factors) == 1:
         return factors[0].sum(axis=1)
     half = len(factors) // 2

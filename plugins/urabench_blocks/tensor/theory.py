@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+__all__ = ["block_term_bound", "degrees_of_freedom", "kruskal_bound"]
+
 
 def degrees_of_freedom(shape: Sequence[int], rank: int) -> int:
     """Complex dimensions of one user's symbols: Σ (T_i − L)·L, one Grassmannian for each mode.

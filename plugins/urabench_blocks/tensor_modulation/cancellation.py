@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from urabench_blocks.tensor.als import Sweeper
-from urabench_blocks.tensor.problem import Problem, Solver, random_terms
-from urabench_blocks.tensor.terms import energy, no_terms, row_energies
+from urabench_blocks.compiled import share_compilation
+from urabench_blocks.tensor.als import als
+from urabench_blocks.tensor.als import warm_up as warm_up_als
+from urabench_blocks.tensor.problem import Problem, Solver
+from urabench_blocks.tensor.terms import Terms, energy, no_terms, row_energies
 from urabench_blocks.tensor_modulation.codebook import Bits, TensorCodebook
 from urabench_blocks.tensor_modulation.detection import Detector
 from urabench_blocks.tensor_modulation.group import Group
@@ -121,15 +123,29 @@ class Cancellation:
         return verify(group, self.codebook, self.detector, words, old.open_terms, *odds)
 
     def warm_up(self) -> None:
-        """Decode one clean user, so that no frame's time includes loading compiled code."""
+        """Compile or load the kernels that this receiver uses, so that no frame pays for it."""
         codebook, rng = self.codebook, np.random.default_rng(0)
         message = np.zeros((1, codebook.code.message_bits), np.uint8)
-        samples = codebook.signals(message).astype(np.complex64)
-        self.run(Group(samples, 1e-9, 1.0, 1, count_is_exact=True), rng)
-        # A lone user leaves the solver no terms to restart or to follow.
-        terms = random_terms(2, codebook.shape, codebook.rank, 1, rng)
-        sweeper = Sweeper(Problem(samples, 1.0, terms), terms)
-        sweeper.reseed(np.array([True, False]), rng)
-        sweeper.follow_restless(1.0, 0.1, 1)
-        # Nor does it leave the demapper rows to compare, as a symbol of equal entries does.
-        codebook.demap([np.ones_like(factor) for factor in terms.factors], variance=1.0)
+        # Two users, whose equal entries leave the demapper several sets of rows to compare.
+        factors = [np.ones((2, codebook.rank, size), np.complex64) for size in codebook.shape]
+        terms = Terms(factors, np.ones((2, 1), np.complex64))
+        problem = Problem(np.ones((1, codebook.channel_uses), np.complex64), 1e-3, terms)
+
+        def clean_user() -> Group:
+            return Group(codebook.signals(message).astype(np.complex64), 1e-9, 1.0, 1, True)
+
+        def verify_word() -> None:
+            words, nobody = (
+                codebook.code.encode(message),
+                no_terms(codebook.shape, codebook.rank, 1),
+            )
+            verify(clean_user(), codebook, self.detector, words, nobody)
+
+        share_compilation(
+            {
+                "tensor solver": lambda: warm_up_als(problem) if self.solve is als else None,
+                "tensor detector": lambda: self.detector.propose(problem, terms),
+                "tensor verification": verify_word,
+            }
+        )
+        self.run(clean_user(), rng)

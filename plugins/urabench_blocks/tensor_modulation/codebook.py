@@ -12,6 +12,8 @@ from urabench_blocks.grassmann import GrassmannConstellation, SoftSymbols
 from urabench_blocks.tensor.terms import compose
 from urabench_blocks.tensor_modulation.polar_code import TensorPolarCode
 
+__all__ = ["TensorCodebook"]
+
 Bits = NDArray[np.uint8]
 
 
@@ -33,6 +35,12 @@ class TensorCodebook:
         constellations: One for each mode.
         shape: (T_1, …, T_d). A signal is a tensor of this shape, flattened in C order.
         rank: L, the number of columns of a symbol.
+
+    >>> from urabench_blocks.grassmann import cube_split
+    >>> codebook = TensorCodebook(ShortenedBch(16, 26), [cube_split(8, 14), cube_split(6, 12)])
+    >>> signals = codebook.signals(np.ones((1, 16), dtype=np.uint8))
+    >>> signals.shape, round(float(np.linalg.norm(signals)), 6)
+    ((1, 48), 1.0)
     """
 
     def __init__(

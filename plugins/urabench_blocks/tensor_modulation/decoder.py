@@ -15,6 +15,8 @@ from urabench_blocks.tensor_modulation.group import Group
 from urabench_blocks.tensor_modulation.polar_code import TensorPolarCode
 from urabench_blocks.tensor_modulation.transmitter import TensorEncoder
 
+__all__ = ["TensorDecoder"]
+
 SolverName = Literal["als", "gndl", "tensorly"]
 ReceiverName = Literal["auto", "hard", "soft"]
 MAX_SC_ITERATIONS = 100
@@ -24,6 +26,17 @@ class TensorDecoder:
     """Decodes what `encoder` sends, of which it reads only the layout.
 
     The "auto" receiver is the hard one for a BCH code, and the soft one for a polar code.
+    Each round fits Y ≈ Σ_k s_k·h_kᵀ, demaps the s_k, and subtracts the words that it can verify.
+
+    >>> from urabench_blocks.tensor_modulation.codebook import TensorCodebook
+    >>> from urabench_blocks.bch import ShortenedBch
+    >>> from urabench_blocks.grassmann import cube_split
+    >>> codebook = TensorCodebook(ShortenedBch(16, 26), [cube_split(8, 14), cube_split(6, 12)])
+    >>> encoder, message = TensorEncoder(codebook, channel_uses=48), np.ones((1, 16), np.uint8)
+    >>> decoder = TensorDecoder(encoder, solver="als", receiver="hard", sc_iterations=2)
+    >>> reception = Reception(encoder.encode(message).T * [1, 1j], 0.01, active_users=1)
+    >>> np.array_equal(decoder.decode(reception, np.random.default_rng(1)), message)
+    True
     """
 
     def __init__(

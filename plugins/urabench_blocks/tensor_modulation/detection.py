@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from urabench_blocks.compiled import kernel
+from urabench_blocks.intrinsics import larger, smaller
 from urabench_blocks.tensor.problem import Problem
 from urabench_blocks.tensor.terms import Terms
 from urabench_blocks.tensor_modulation.codebook import Bits, TensorCodebook
@@ -29,21 +30,23 @@ def log_probability(llrs: NDArray, words: Bits) -> NDArray:
     """ln P(word) if its bits were independent with these LLRs: [K, length] -> [K]."""
     if llrs.shape != words.shape:
         llrs, words = np.broadcast_arrays(llrs, words)
-    return _log_probability(np.array(llrs, np.float64, order="C"), np.array(words, bool, order="C"))
+    totals = np.zeros(len(llrs))
+    _log_probability(
+        np.array(llrs, np.float64, order="C"), np.array(words, bool, order="C"), totals
+    )
+    return totals
 
 
 @kernel(nogil=True)
-def _log_probability(llrs: NDArray, words: NDArray) -> NDArray:
-    totals = np.zeros(len(llrs))
+def _log_probability(llrs: NDArray, words: NDArray, totals: NDArray) -> None:
     for k in range(len(llrs)):
         excess = 0.0  # Π (1 + e^−|LLR|) − 1, so that one logarithm serves many bits.
         for i in range(llrs.shape[1]):
-            totals[k] -= max(llrs[k, i] if words[k, i] else -llrs[k, i], 0.0)
-            excess += (1 + excess) * np.exp(-min(abs(llrs[k, i]), 40.0))
+            totals[k] -= larger(llrs[k, i] if words[k, i] else -llrs[k, i], 0.0)
+            excess += (1 + excess) * np.exp(-smaller(abs(llrs[k, i]), 40.0))
             if excess > 1e100 or i == llrs.shape[1] - 1:
                 totals[k] -= np.log1p(excess)
                 excess = 0.0
-    return totals
 
 
 def codeword_odds(llrs: NDArray, words: Bits, parity_bits: int) -> NDArray:

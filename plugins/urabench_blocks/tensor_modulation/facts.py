@@ -6,7 +6,8 @@ from urabench_blocks.tensor_modulation.polar_code import TensorPolarCode
 from urabench_blocks.tensor_modulation.transmitter import TensorEncoder
 
 _POLAR_SOURCES = (
-    'Arıkan, "Channel polarization", IEEE Transactions on Information Theory, 2009',
+    'Arıkan, "Channel polarization: A method for constructing capacity-achieving codes for '
+    'symmetric binary-input memoryless channels", IEEE Transactions on Information Theory, 2009',
     'Tal and Vardy, "List decoding of polar codes", IEEE Transactions on Information Theory, 2015',
 )
 

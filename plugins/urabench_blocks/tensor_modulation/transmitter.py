@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from urabench_blocks.tensor_modulation.codebook import Bits, TensorCodebook
 
+__all__ = ["TensorEncoder"]
+
 Grouping = Literal["hashed", "balanced"]
 
 
@@ -17,6 +19,14 @@ class TensorEncoder:
     """A user sends its codebook signal in its group's span, with all of its energy n.
 
     This is all that a receiver needs to know about the transmitter.
+
+    >>> from urabench_blocks.bch import ShortenedBch
+    >>> from urabench_blocks.grassmann import cube_split
+    >>> codebook = TensorCodebook(ShortenedBch(16, 26), [cube_split(8, 14), cube_split(6, 12)])
+    >>> encoder = TensorEncoder(codebook, channel_uses=96, groups=2)
+    >>> signal = encoder.encode(np.ones((1, 16), np.uint8))
+    >>> int(np.count_nonzero(signal)), round(float(np.linalg.norm(signal)) ** 2)
+    (48, 96)
     """
 
     codebook: TensorCodebook
