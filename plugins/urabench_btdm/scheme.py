@@ -7,6 +7,8 @@ samples -> block-term decomposition -> demap A, B -> decode -> verify -> cancel,
 from typing import Literal
 
 from uraBench import Link, Scheme
+from urabench_blocks.numerology import USUAL_SPACING_KHZ
+from urabench_blocks.synchronization import fit_synchronizer
 
 MAX_RANK = 8
 MAX_DOMINANCE = 100
@@ -31,6 +33,10 @@ def build(
     code: Literal["bch", "polar"] = "bch",
     crc_bits: int | None = None,
     list_size: int | None = None,
+    max_timing_offset_us: float = 0.0,
+    max_frequency_offset_hz: float = 0.0,
+    spacing_khz: float = USUAL_SPACING_KHZ,
+    max_frequency_offset: float = 0.0,
 ) -> Scheme:
     """Block-term tensor modulation: each user sends a product of two Grassmann symbols.
 
@@ -55,6 +61,13 @@ def build(
             and other defaults for the shape, the groups and the dominance.
         crc_bits: Of the polar code. By default 12, or 8 with four or more hashed groups.
         list_size: Of the polar decoder. By default 32.
+        max_timing_offset_us: On an OFDM grid, the receiver expects delays from 0 to this, and
+            estimates each user's.
+        max_frequency_offset_hz: On an OFDM grid, the receiver expects carrier offsets within
+            ± this, and estimates each user's.
+        spacing_khz: Of the grid. It turns those two ranges into phases.
+        max_frequency_offset: On the `fading` channel, the receiver expects carrier offsets
+            within ± this many cycles a frame, and estimates each user's.
     """
     # Imported here, so that listing the plugins does not load numba and scipy.
     from urabench_blocks.tensor.theory import block_term_bound
@@ -68,11 +81,18 @@ def build(
         raise ValueError(f"dominance must be above √2 and at most {MAX_DOMINANCE}, not {dominance}")
     if shape is not None and len(shape) != 2:
         raise ValueError(f"shape must be two numbers [T1, T2], not {list(shape)}; tbm takes more")
+    synchronizer = fit_synchronizer(
+        link,
+        max_timing_offset_us=max_timing_offset_us,
+        max_frequency_offset_hz=max_frequency_offset_hz,
+        spacing_khz=spacing_khz,
+        max_frequency_offset=max_frequency_offset,
+    )
     design = Design(link, rank, 2, shape, coded_bits, dominance, groups, grouping)
     encoder = design.encoder(code, crc_bits, list_size, Published(dominance=1.5, idle_rows=rank))
     return Scheme(
         encoder=encoder,
-        decoder=TensorDecoder(encoder, solver, receiver, sc_iterations),
+        decoder=TensorDecoder(encoder, solver, receiver, sc_iterations, synchronizer),
         coordinated=encoder.coordinated,
         facts=facts(encoder, block_term_bound(encoder.codebook.shape, rank, link.antennas)),
         sources=[*SOURCES, *code_sources(encoder)],

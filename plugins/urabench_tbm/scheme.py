@@ -7,6 +7,8 @@ samples -> canonical polyadic decomposition -> demap -> decode -> verify -> canc
 from typing import Literal
 
 from uraBench import Link, Scheme
+from urabench_blocks.numerology import USUAL_SPACING_KHZ
+from urabench_blocks.synchronization import fit_synchronizer
 
 # With fewer antennas, the default shape has three modes: a matrix alone separates nobody.
 ANTENNAS_FOR_TWO_MODES = 4
@@ -31,6 +33,10 @@ def build(
     crc_bits: int | None = None,
     list_size: int | None = None,
     dominance: float | None = None,
+    max_timing_offset_us: float = 0.0,
+    max_frequency_offset_hz: float = 0.0,
+    spacing_khz: float = USUAL_SPACING_KHZ,
+    max_frequency_offset: float = 0.0,
 ) -> Scheme:
     """Tensor-based modulation: each user sends a Kronecker product of Cube-Split symbols.
 
@@ -55,6 +61,13 @@ def build(
         list_size: Of the polar decoder. By default 32.
         dominance: The size of the entry in a symbol's cell. By default Cube-Split's 1, or with the
             polar code a larger size that suits each mode.
+        max_timing_offset_us: On an OFDM grid, the receiver expects delays from 0 to this, and
+            estimates each user's.
+        max_frequency_offset_hz: On an OFDM grid, the receiver expects carrier offsets within
+            ± this, and estimates each user's.
+        spacing_khz: Of the grid. It turns those two ranges into phases.
+        max_frequency_offset: On the `fading` channel, the receiver expects carrier offsets
+            within ± this many cycles a frame, and estimates each user's.
     """
     # Imported here, so that listing the plugins does not load numba and scipy.
     from urabench_blocks.tensor.theory import kruskal_bound
@@ -65,11 +78,18 @@ def build(
     if dominance is not None and not 1 <= dominance <= MAX_DOMINANCE:
         raise ValueError(f"dominance must be from 1 to {MAX_DOMINANCE}, not {dominance}")
     order = 2 if link.antennas >= ANTENNAS_FOR_TWO_MODES else 3
+    synchronizer = fit_synchronizer(
+        link,
+        max_timing_offset_us=max_timing_offset_us,
+        max_frequency_offset_hz=max_frequency_offset_hz,
+        spacing_khz=spacing_khz,
+        max_frequency_offset=max_frequency_offset,
+    )
     design = Design(link, 1, order, shape, coded_bits, dominance, groups, grouping)
     encoder = design.encoder(code, crc_bits, list_size, Published(dominance=1.0, idle_rows=0))
     return Scheme(
         encoder=encoder,
-        decoder=TensorDecoder(encoder, solver, receiver, sc_iterations),
+        decoder=TensorDecoder(encoder, solver, receiver, sc_iterations, synchronizer),
         coordinated=encoder.coordinated,
         facts=facts(encoder, kruskal_bound(encoder.codebook.shape, link.antennas)),
         sources=[*SOURCES, *code_sources(encoder)],

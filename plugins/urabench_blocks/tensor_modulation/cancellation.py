@@ -13,8 +13,9 @@ from urabench_blocks.tensor.als import warm_up as warm_up_als
 from urabench_blocks.tensor.problem import Problem, Solver
 from urabench_blocks.tensor.terms import Terms, energy, no_terms, row_energies
 from urabench_blocks.tensor_modulation.codebook import Bits, TensorCodebook
-from urabench_blocks.tensor_modulation.detection import Detector
+from urabench_blocks.tensor_modulation.detection import Detector, Proposal
 from urabench_blocks.tensor_modulation.group import Group
+from urabench_blocks.tensor_modulation.offsets import TensorSynchronizer
 from urabench_blocks.tensor_modulation.starts import starting_terms, terms_to_seek
 from urabench_blocks.tensor_modulation.verification import Verdict, verify
 
@@ -63,6 +64,7 @@ class Cancellation:
     detector: Detector
     iterations: int
     effort: Effort = PLAIN
+    synchronizer: TensorSynchronizer | None = None
 
     def run(self, group: Group, rng: np.random.Generator) -> Decoded:
         return self.run_counting(group, rng)[0]
@@ -71,9 +73,8 @@ class Cancellation:
         """The words, surest first, and the number of rounds that it took."""
         codebook, rounds, setbacks = self.codebook, 0, 0
         nobody = no_terms(codebook.shape, codebook.rank, len(group.samples))
-        verdict = Verdict(
-            np.zeros((0, codebook.code.length), np.uint8), np.zeros(0), nobody, nobody
-        )
+        no_words = np.zeros((0, codebook.code.length), np.uint8)
+        verdict = Verdict(no_words, np.zeros(0), self._no_offsets(0), nobody, nobody)
         residual, settling, patience = group.samples, inf, self.effort.patience
         while setbacks < patience:
             users, is_probe = self._users_to_seek(group, residual, verdict)
@@ -85,14 +86,14 @@ class Cancellation:
             problem = Problem(
                 residual, group.noise_variance, start, last_chance, setbacks, self.effort.thorough
             )
-            words, open_terms = self.detector.propose(problem, self.solve(problem, rng))
-            verdict, rounds = verdict._replace(open_terms=open_terms), rounds + 1
-            if len(words):
-                verdict = self._verify(group, words, verdict, settling, is_probe)
+            new = self.detector.propose(problem, self.solve(problem, rng))
+            verdict, rounds = verdict._replace(open_terms=new.open_terms), rounds + 1
+            if len(new.words):
+                verdict = self._verify(group, new, verdict, settling, is_probe)
                 settling = SETTLED if problem.load < LIGHT_LOAD else inf
             if last_chance or len(verdict.words) == group.most_users:
                 break
-            if len(words):
+            if len(new.words):
                 residual = group.samples - verdict.terms.samples()
             trickle = TRICKLE * users if problem.load > LIGHT_LOAD else 0
             setbacks = 0 if len(verdict.words) - found > trickle else setbacks + 1
@@ -115,12 +116,17 @@ class Cancellation:
         return sought, sought < users
 
     def _verify(
-        self, group: Group, new: Bits, old: Verdict, settling: float, is_probe: bool
+        self, group: Group, new: Proposal, old: Verdict, settling: float, is_probe: bool
     ) -> Verdict:
         settled = old.log_odds > settling
-        words = np.concatenate([new, old.words[~settled], old.words[settled]])
+        words = np.concatenate([new.words, old.words[~settled], old.words[settled]])
+        offsets = np.concatenate([new.offsets, old.offsets[~settled], old.offsets[settled]])
+        proposal = Proposal(words, offsets, new.open_terms)
         odds = old.log_odds[settled], PROBE_ODDS if is_probe else 0.0
-        return verify(group, self.codebook, self.detector, words, old.open_terms, *odds)
+        return verify(group, self.codebook, self.detector, self.synchronizer, proposal, *odds)
+
+    def _no_offsets(self, count: int) -> NDArray:
+        return np.zeros((count, 2 if self.synchronizer else 0))
 
     def warm_up(self) -> None:
         """Compile or load the kernels that this receiver uses, so that no frame pays for it."""
@@ -135,11 +141,9 @@ class Cancellation:
             return Group(codebook.signals(message).astype(np.complex64), 1e-9, 1.0, 1, True)
 
         def verify_word() -> None:
-            words, nobody = (
-                codebook.code.encode(message),
-                no_terms(codebook.shape, codebook.rank, 1),
-            )
-            verify(clean_user(), codebook, self.detector, words, nobody)
+            nobody = no_terms(codebook.shape, codebook.rank, 1)
+            proposal = Proposal(codebook.code.encode(message), self._no_offsets(1), nobody)
+            verify(clean_user(), codebook, self.detector, self.synchronizer, proposal)
 
         share_compilation(
             {

@@ -6,12 +6,14 @@ from typing import Literal
 import numpy as np
 
 from uraBench import Reception
+from urabench_blocks.synchronization import Synchronizer
 from urabench_blocks.tensor.problem import Solver
 from urabench_blocks.tensor.terms import energy
 from urabench_blocks.tensor_modulation.cancellation import PLAIN, THOROUGH, Cancellation, Decoded
 from urabench_blocks.tensor_modulation.codebook import Bits
 from urabench_blocks.tensor_modulation.detection import Detector, HardDetector
 from urabench_blocks.tensor_modulation.group import Group
+from urabench_blocks.tensor_modulation.offsets import TensorSynchronizer
 from urabench_blocks.tensor_modulation.polar_code import TensorPolarCode
 from urabench_blocks.tensor_modulation.transmitter import TensorEncoder
 
@@ -27,6 +29,7 @@ class TensorDecoder:
 
     The "auto" receiver is the hard one for a BCH code, and the soft one for a polar code.
     Each round fits Y ≈ Σ_k s_k·h_kᵀ, demaps the s_k, and subtracts the words that it can verify.
+    With a `synchronizer`, it also estimates each user's delay and carrier offset.
 
     >>> from urabench_blocks.tensor_modulation.codebook import TensorCodebook
     >>> from urabench_blocks.bch import ShortenedBch
@@ -45,6 +48,7 @@ class TensorDecoder:
         solver: SolverName,
         receiver: ReceiverName,
         sc_iterations: int,
+        synchronizer: Synchronizer | None = None,
     ) -> None:
         if not 0 <= sc_iterations <= MAX_SC_ITERATIONS:
             raise ValueError(
@@ -56,12 +60,14 @@ class TensorDecoder:
         if receiver == "auto":
             receiver = "soft" if is_polar else "hard"
         effort = THOROUGH if is_polar else PLAIN
+        per_mode = TensorSynchronizer(synchronizer, encoder) if synchronizer else None
         self._cancellation = Cancellation(
             codebook,
             _solver(solver, codebook.rank),
-            _detector(receiver, encoder),
+            _detector(receiver, encoder, per_mode),
             sc_iterations,
             effort,
+            per_mode,
         )
         self._cancellation.warm_up()
 
@@ -125,15 +131,18 @@ def _solver(name: SolverName, rank: int) -> Solver:
     raise ValueError(f'solver must be "als", "gndl" or, for TBM, "tensorly", not {name!r}')
 
 
-def _detector(name: ReceiverName, encoder: TensorEncoder) -> Detector:
+def _detector(
+    name: ReceiverName, encoder: TensorEncoder, synchronizer: TensorSynchronizer | None
+) -> Detector:
     if name == "hard":
-        return HardDetector(encoder.codebook)
+        return HardDetector(encoder.codebook, synchronizer)
     if name == "soft" and isinstance(code := encoder.codebook.code, TensorPolarCode):
         from urabench_blocks.tensor_modulation.polar_detection import PolarDetector
 
-        return PolarDetector(encoder.codebook, code, 1 if encoder.coordinated else encoder.groups)
+        hashed_groups = 1 if encoder.coordinated else encoder.groups
+        return PolarDetector(encoder.codebook, code, hashed_groups, synchronizer)
     if name == "soft":
         from urabench_blocks.tensor_modulation.soft import SoftDetector
 
-        return SoftDetector(encoder.codebook)
+        return SoftDetector(encoder.codebook, synchronizer)
     raise ValueError(f'receiver must be "hard" or "soft", not {name!r}')

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from math import log
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,15 +12,25 @@ from urabench_blocks.intrinsics import larger, smaller
 from urabench_blocks.tensor.problem import Problem
 from urabench_blocks.tensor.terms import Terms
 from urabench_blocks.tensor_modulation.codebook import Bits, TensorCodebook
+from urabench_blocks.tensor_modulation.hypotheses import synchronized
+from urabench_blocks.tensor_modulation.offsets import TensorSynchronizer
 
 # A word that passes the hard decoder is likelier right than the bitwise estimate says, as that
 # counts near misses, which are never codewords, among its rivals.
 HARD_CREDIT = 3.0
 
 
+class Proposal(NamedTuple):
+    """The codewords that some terms seem to carry, their users' offsets, and the other terms."""
+
+    words: Bits
+    offsets: NDArray
+    open_terms: Terms
+
+
 class Detector(Protocol):
-    def propose(self, problem: Problem, terms: Terms) -> tuple[Bits, Terms]:
-        """The codewords that some terms seem to carry, and the other terms."""
+    def propose(self, problem: Problem, terms: Terms) -> Proposal:
+        """Demap and decode the terms that a solver has found."""
 
     def judge(self, llrs: NDArray, words: Bits) -> tuple[Bits, NDArray]:
         """Given coherent LLRs of the words' bits: the words to keep, and their log-odds."""
@@ -63,11 +73,13 @@ class HardDetector:
     """
 
     codebook: TensorCodebook
+    synchronizer: TensorSynchronizer | None = None
 
-    def propose(self, problem: Problem, terms: Terms) -> tuple[Bits, Terms]:
+    def propose(self, problem: Problem, terms: Terms) -> Proposal:
         variance = terms.rank * problem.noise_variance / problem.term_energy
-        words, valid = self.codebook.bch.correct(self.codebook.demap(terms.factors, variance))
-        return words[valid], terms.take(~valid)
+        aligned, offsets = synchronized(self.synchronizer, problem, terms)
+        words, valid = self.codebook.bch.correct(self.codebook.demap(aligned.factors, variance))
+        return Proposal(words[valid], offsets[valid], terms.take(~valid))
 
     def judge(self, llrs: NDArray, words: Bits) -> tuple[Bits, NDArray]:
         return words, codeword_odds(llrs, words, self.codebook.code.parity_bits) + HARD_CREDIT

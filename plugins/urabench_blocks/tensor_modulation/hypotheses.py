@@ -7,10 +7,21 @@ from urabench_blocks.grassmann import SoftSymbols
 from urabench_blocks.tensor.problem import Problem
 from urabench_blocks.tensor.terms import Terms, row_energies
 from urabench_blocks.tensor_modulation.codebook import TensorCodebook
+from urabench_blocks.tensor_modulation.offsets import TensorSynchronizer
 
 GUESSES = 4  # At the dominant rows, for each mode and for all modes together.
 # After a setback, a runner-up is tried if it explains at most so much less energy, in units of σ².
 RETRY_GAP = 12.0
+
+
+def synchronized(
+    synchronizer: TensorSynchronizer | None, problem: Problem, terms: Terms
+) -> tuple[Terms, NDArray]:
+    """The terms without their offsets, and those offsets: [K, 2], or [K, 0] if none are sought."""
+    if synchronizer is None:
+        return terms, np.zeros((terms.size, 0))
+    offsets = synchronizer.search(terms, _variances(problem, terms), problem.setbacks)
+    return Terms(synchronizer.apply(terms.factors, -offsets), terms.channels), offsets
 
 
 def separate_beliefs(codebook: TensorCodebook, problem: Problem, terms: Terms) -> list[SoftSymbols]:

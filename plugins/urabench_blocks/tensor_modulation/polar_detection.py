@@ -10,8 +10,9 @@ from urabench_blocks.list_decoding import DecodedLists, adaptive_attempts, list_
 from urabench_blocks.tensor.problem import Problem
 from urabench_blocks.tensor.terms import Terms
 from urabench_blocks.tensor_modulation.codebook import Bits, TensorCodebook
-from urabench_blocks.tensor_modulation.detection import codeword_odds
-from urabench_blocks.tensor_modulation.hypotheses import joint_beliefs
+from urabench_blocks.tensor_modulation.detection import Proposal, codeword_odds
+from urabench_blocks.tensor_modulation.hypotheses import joint_beliefs, synchronized
+from urabench_blocks.tensor_modulation.offsets import TensorSynchronizer
 from urabench_blocks.tensor_modulation.polar_code import TensorPolarCode
 from urabench_blocks.tensor_modulation.refinement import Refinement
 
@@ -40,11 +41,12 @@ class PolarDetector:
     codebook: TensorCodebook
     code: TensorPolarCode
     hashed_groups: int = 1
+    synchronizer: TensorSynchronizer | None = None
 
-    def propose(self, problem: Problem, terms: Terms) -> tuple[Bits, Terms]:
-        refinement = Refinement(
-            self.codebook, problem, joint_beliefs(self.codebook, problem, terms)
-        )
+    def propose(self, problem: Problem, terms: Terms) -> Proposal:
+        aligned, offsets = synchronized(self.synchronizer, problem, terms)
+        beliefs = joint_beliefs(self.codebook, problem, aligned)
+        refinement = Refinement(self.codebook, problem, beliefs, self.synchronizer, offsets)
         refinement.settle(FIRST_PASSES)
         llrs = refinement.weigh()
         words, priors = np.zeros(llrs.shape, np.uint8), np.zeros(llrs.shape)
@@ -72,7 +74,7 @@ class PolarDetector:
                     priors[left] = self._list_priors(llrs[left], lists)
             priors[log_odds > 0] = DECODED_PRIOR * (1.0 - 2.0 * words[log_odds > 0])
         likely = log_odds > -PROPOSAL_MARGIN
-        return words[likely], terms.take(~likely)
+        return Proposal(words[likely], refinement.offsets[likely], terms.take(~likely))
 
     def judge(self, llrs: NDArray, words: Bits) -> tuple[Bits, NDArray]:
         odds = codeword_odds(llrs, words, self.code.parity_bits) + log(self.hashed_groups)

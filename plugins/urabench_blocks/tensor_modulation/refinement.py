@@ -11,6 +11,7 @@ from urabench_blocks.tensor.problem import Problem
 from urabench_blocks.tensor.terms import channel_equations, gram, row_energies, stacked_grams
 from urabench_blocks.tensor_modulation.codebook import TensorCodebook
 from urabench_blocks.tensor_modulation.coherent import MatchedFilter
+from urabench_blocks.tensor_modulation.offsets import TensorSynchronizer, match
 
 LEAST_SHRINKAGE = 0.3  # Keeps the doubt finite about a channel that is all noise.
 ABSORBED = 0.5
@@ -30,34 +31,60 @@ class _Fit(NamedTuple):
 
 
 class Refinement:
-    """Each pass fits the channels to the beliefs, then renews the beliefs mode by mode."""
+    """Each pass fits the channels to the beliefs, then renews the beliefs mode by mode.
+
+    With a synchronizer, a pass ends with a step of the users' `offsets`.
+    """
 
     def __init__(
-        self, codebook: TensorCodebook, problem: Problem, beliefs: list[SoftSymbols]
+        self,
+        codebook: TensorCodebook,
+        problem: Problem,
+        beliefs: list[SoftSymbols],
+        synchronizer: TensorSynchronizer | None,
+        offsets: NDArray,
     ) -> None:
         self._codebook, self._problem, self._beliefs = codebook, problem, list(beliefs)
-        self._factors = [belief.means.astype(np.complex64) for belief in beliefs]
-        self._grams = stacked_grams(self._factors)
+        self._synchronizer, self.offsets = synchronizer, offsets
+        self._renew_factors()
 
     def settle(self, passes: int) -> None:
         """Passes whose LLRs nobody needs."""
         for _ in range(passes):
-            fit = self._fit_channels()
+            fit, observations = self._fit_channels(), []
             for mode, constellation in enumerate(self._codebook.constellations):
-                observation = self._observe(fit, mode)
-                self._adopt(mode, constellation.believe(*observation, self._beliefs[mode]))
+                observations.append(self._observe(fit, mode))
+                self._adopt(mode, constellation.believe(*observations[mode], self._beliefs[mode]))
+            self._refine_offsets(observations)
 
     def weigh(self, priors: NDArray | None = None) -> NDArray:
         """One pass, and its LLRs. These leave out the `priors`, which shape the beliefs."""
-        fit, llrs = self._fit_channels(), []
+        fit, observations, llrs = self._fit_channels(), [], []
         for mode, constellation in enumerate(self._codebook.constellations):
             prior = None if priors is None else self._codebook.split(priors)[mode]
-            mode_llrs, belief = constellation.weigh(
-                *self._observe(fit, mode), self._beliefs[mode], prior
-            )
+            observations.append(self._observe(fit, mode))
+            mode_llrs, belief = constellation.weigh(*observations[mode], self._beliefs[mode], prior)
             self._adopt(mode, belief)
             llrs.append(mode_llrs if prior is None else mode_llrs - prior)
+        self._refine_offsets(observations)
         return np.concatenate(llrs, axis=1)
+
+    def _refine_offsets(self, observations: list[tuple[NDArray, NDArray]]) -> None:
+        if self._synchronizer:
+            pairs = zip(self._beliefs, observations, strict=True)
+            matched = [match(belief.means, *observation) for belief, observation in pairs]
+            self.offsets = self._synchronizer.refine(self.offsets, matched)
+            self._renew_factors()
+
+    def _renew_factors(self) -> None:
+        self._ramps = self._synchronizer.ramps(self.offsets) if self._synchronizer else None
+        self._factors = [self._factor(mode) for mode in range(len(self._beliefs))]
+        self._grams = stacked_grams(self._factors)
+
+    def _factor(self, mode: int) -> NDArray[np.complex64]:
+        """The expected symbols, as they arrive."""
+        means = self._beliefs[mode].means.astype(np.complex64)
+        return means * self._ramps[mode] if self._ramps else means
 
     def _fit_channels(self) -> _Fit:
         problem, rank = self._problem, self._codebook.rank
@@ -74,7 +101,7 @@ class Refinement:
         return _Fit(MatchedFilter(problem.samples, channels, rank), variance, doubts)
 
     def _observe(self, fit: _Fit, mode: int) -> tuple[NDArray, NDArray]:
-        """One mode's noisy symbols [K, L, T] and their variances [K, L].
+        """One mode's noisy symbols [K, L, T], without their ramps, and their variances [K, L].
 
         An observation Z echoes the belief X that the other estimates were fitted to. As in
         approximate message passing, we take the echo out: with the doubt d of this mode and the
@@ -84,11 +111,13 @@ class Refinement:
         own, stretch = self._factors[mode], 1 + fit.doubts.sum(axis=0)[:, None]
         echo = stretch - 1 - fit.doubts[mode, :, None]
         extrinsic = stretch[:, :, None] * observed - echo[:, :, None] * own
+        if self._ramps:
+            extrinsic *= self._ramps[mode].conj()
         return extrinsic, fit.variance * stretch**2 / gains
 
     def _adopt(self, mode: int, belief: SoftSymbols) -> None:
         self._beliefs[mode] = belief
-        self._factors[mode] = belief.means.astype(np.complex64)
+        self._factors[mode] = self._factor(mode)
         self._grams[mode] = gram(self._factors[mode])
 
 

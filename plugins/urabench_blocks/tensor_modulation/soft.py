@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from urabench_blocks.tensor.problem import Problem
 from urabench_blocks.tensor.terms import Terms
 from urabench_blocks.tensor_modulation.codebook import Bits, TensorCodebook
-from urabench_blocks.tensor_modulation.detection import log_probability
-from urabench_blocks.tensor_modulation.hypotheses import separate_beliefs
+from urabench_blocks.tensor_modulation.detection import Proposal, log_probability
+from urabench_blocks.tensor_modulation.hypotheses import separate_beliefs, synchronized
+from urabench_blocks.tensor_modulation.offsets import TensorSynchronizer
 from urabench_blocks.tensor_modulation.refinement import Refinement
 
 PASSES = 4
@@ -27,14 +28,16 @@ class SoftDetector:
     """Goes on where the decomposition stops, with posterior means in place of free factors."""
 
     codebook: TensorCodebook
+    synchronizer: TensorSynchronizer | None = None
 
-    def propose(self, problem: Problem, terms: Terms) -> tuple[Bits, Terms]:
-        beliefs = separate_beliefs(self.codebook, problem, terms)
-        refinement = Refinement(self.codebook, problem, beliefs)
+    def propose(self, problem: Problem, terms: Terms) -> Proposal:
+        aligned, offsets = synchronized(self.synchronizer, problem, terms)
+        beliefs = separate_beliefs(self.codebook, problem, aligned)
+        refinement = Refinement(self.codebook, problem, beliefs, self.synchronizer, offsets)
         refinement.settle(PASSES - 1)
         words, log_odds = self._decode(refinement.weigh())
         likely = log_odds > -PROPOSAL_MARGIN
-        return words[likely], terms.take(~likely)
+        return Proposal(words[likely], refinement.offsets[likely], terms.take(~likely))
 
     def judge(self, llrs: NDArray, words: Bits) -> tuple[Bits, NDArray]:
         return self._decode(llrs)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from urabench_blocks.grassmann import SoftSymbols
-from urabench_blocks.tensor.linear import invert_damped
+from urabench_blocks.tensor.linear import invert_damped, solve_damped
 from urabench_blocks.tensor.terms import (
     Terms,
     channel_equations,
@@ -22,18 +22,22 @@ from urabench_blocks.tensor.terms import (
 from urabench_blocks.tensor.theory import degrees_of_freedom
 from urabench_blocks.tensor_modulation.codebook import Bits, TensorCodebook
 from urabench_blocks.tensor_modulation.coherent import MatchedFilter
-from urabench_blocks.tensor_modulation.detection import Detector
+from urabench_blocks.tensor_modulation.detection import Detector, Proposal
 from urabench_blocks.tensor_modulation.group import Group
+from urabench_blocks.tensor_modulation.offsets import TensorSynchronizer, match
 
 # An undecoded term whose signal has a larger cosine with a word's is an echo of that word.
 ECHO_COSINE = 0.8
+# Relative to a signal's energy of about 1. It keeps two copies of a word from cancelling out.
+OFFSET_RIDGE = 1e-3
 
 
 class Verdict(NamedTuple):
-    """The accepted words with their log-odds and their terms, and the terms still undecoded."""
+    """The accepted words with their log-odds, offsets and terms, and the terms still undecoded."""
 
     words: Bits
     log_odds: NDArray
+    offsets: NDArray
     terms: Terms
     open_terms: Terms
 
@@ -42,27 +46,30 @@ def verify(
     group: Group,
     codebook: TensorCodebook,
     detector: Detector,
-    words: Bits,
-    open_terms: Terms,
+    synchronizer: TensorSynchronizer | None,
+    proposal: Proposal,
     settled: NDArray | None = None,
     least_odds: float = 0.0,
 ) -> Verdict:
     """`settled` are the log-odds of the last words, whose bits need no second look."""
+    words, offsets, open_terms = proposal
     log_odds = np.zeros(len(words))
     doubtful = len(words) - (0 if settled is None else len(settled))
     if settled is not None:
         log_odds[doubtful:] = settled
     distinct = _last_copies(words)
     words, log_odds, doubtful = words[distinct], log_odds[distinct], int(distinct[:doubtful].sum())
+    offsets = offsets[distinct]
 
     count, symbols = len(words), codebook.symbols(words)
     if not count:
         nobody = no_terms(codebook.shape, codebook.rank, len(group.samples))
-        return Verdict(words, log_odds, nobody, open_terms)
-    factors = [
-        np.concatenate([symbol.means, free], dtype=np.complex64)
-        for symbol, free in zip(symbols, open_terms.factors, strict=True)
-    ]
+        return Verdict(words, log_odds, offsets, nobody, open_terms)
+    means, ramps = [symbol.means for symbol in symbols], None
+    if synchronizer:
+        offsets = _refined_offsets(group, synchronizer, means, offsets, open_terms)
+        means, ramps = synchronizer.apply(means, offsets), synchronizer.ramps(offsets)
+    factors = _joined(means, open_terms)
     grams = stacked_grams(factors)
     channels, present, variance = _fit_jointly(group, codebook, factors, grams, count)
     terms, accepted = Terms(factors, channels), present.copy()
@@ -71,6 +78,8 @@ def verify(
         matched, llrs = MatchedFilter(group.samples, channels, codebook.rank, doubtful), []
         for mode, constellation in enumerate(codebook.constellations):
             observed, gains = matched.observe(factors, grams, mode)
+            if ramps:
+                observed *= ramps[mode][:doubtful].conj()
             belief = SoftSymbols(*(part[:doubtful] for part in symbols[mode]))
             llrs.append(constellation.llrs(observed, variance / gains, belief))
         judged, log_odds[:doubtful] = detector.judge(np.concatenate(llrs, axis=1), words[:doubtful])
@@ -80,12 +89,44 @@ def verify(
         if len(changed := np.flatnonzero((judged != words[:doubtful]).any(axis=1))):
             words[changed] = judged[changed]
             accepted[accepted] = _last_copies(words[accepted[:count]])
-            for factor, symbol in zip(factors, codebook.symbols(words[changed]), strict=True):
-                factor[changed] = symbol.means
+            for mode, symbol in enumerate(codebook.symbols(words[changed])):
+                factors[mode][changed] = symbol.means * (ramps[mode][changed] if ramps else 1)
     keep = accepted[:count]
     return Verdict(
-        words[keep], log_odds[keep], terms.take(accepted), terms.take(present & ~accepted)
+        words[keep],
+        log_odds[keep],
+        offsets[keep],
+        terms.take(accepted),
+        terms.take(present & ~accepted),
     )
+
+
+def _joined(symbols: Sequence[NDArray], open_terms: Terms) -> list[NDArray]:
+    pairs = zip(symbols, open_terms.factors, strict=True)
+    return [np.concatenate(pair, dtype=np.complex64) for pair in pairs]
+
+
+def _refined_offsets(
+    group: Group,
+    synchronizer: TensorSynchronizer,
+    symbols: Sequence[NDArray],
+    offsets: NDArray,
+    open_terms: Terms,
+) -> NDArray:
+    """A step of the words' offsets, now that their symbols are known."""
+    arriving = synchronizer.apply(symbols, offsets)
+    factors = _joined(arriving, open_terms)
+    grams = stacked_grams(factors)
+    normal, projections = channel_equations(factors, grams, group.transposed)
+    channels = solve_damped(normal, OFFSET_RIDGE, projections)
+    matched_filter, matched = (
+        MatchedFilter(group.samples, channels, open_terms.rank, len(offsets)),
+        [],
+    )
+    for mode, own in enumerate(arriving):
+        observed, gains = matched_filter.observe(factors, grams, mode)
+        matched.append(match(own, observed, group.noise_variance / gains))
+    return synchronizer.refine(offsets, matched)
 
 
 def _last_copies(words: Bits) -> NDArray[np.bool_]:
