@@ -2,16 +2,17 @@
 
 python -m benchmarks.kernels PATH [--only first-frame | speed]
 
-All times are processor times. Windows does not report those of child processes.
+All times are processor times.
 """
 
 import argparse
-import os
 import shutil
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+
+import psutil
 
 from benchmarks import beside
 from benchmarks.beside import HERE, STANDARD_LINK, Case
@@ -36,7 +37,7 @@ SPEEDS = [
     Case("pilot", {}, STANDARD_LINK, 100, -13.3, 15),
     Case("pilot", {"receiver": "published"}, STANDARD_LINK, 100, -12, 15),
     Case("fasura", {}, STANDARD_LINK, 100, -13, 15),
-    Case("covariance", {"slots": 24}, STANDARD_LINK, 100, -8, 4),
+    Case("covariance", {"slots": 24}, STANDARD_LINK, 100, -3, 6),
     Case("odma", {}, GAUSSIAN_LINK, 100, 0, 15),
     Case("spread", {}, GAUSSIAN_LINK, 100, 0, 10),
     Case("ccs", {}, GAUSSIAN_LINK, 50, 2.5, 6),
@@ -50,15 +51,14 @@ def seconds_to_first_frame(checkout: Path, case: Case, processes: int) -> float:
             ignored = shutil.ignore_patterns("__pycache__")
             shutil.copytree(checkout / name, Path(folder, name), ignore=ignored)
 
-        def first_frame(index: int) -> None:
+        def first_frame(index: int) -> float:
             with beside.start_worker(Path(folder), URABENCH_CACHE_DIR=folder) as worker:
                 beside.ask(worker, case, SEED, index)
+                times = psutil.Process(worker.pid).cpu_times()
+                return times.user + times.system
 
-        before = os.times()
         with ThreadPoolExecutor(processes) as pool:
-            list(pool.map(first_frame, range(processes)))
-        after = os.times()
-    return sum(after[2:4]) - sum(before[2:4])
+            return sum(pool.map(first_frame, range(processes)))
 
 
 def first_frame_rows(other: Path) -> Iterator[list[object]]:
