@@ -4,7 +4,8 @@ B is the number of payload bits, n of channel uses, N of receive antennas and K 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
@@ -17,18 +18,37 @@ Samples = NDArray[Any]
 
 @dataclass(frozen=True)
 class Link:
-    """The resources that every scheme in a comparison shares. A codeword's budget is ‖s‖² = n."""
+    """The resources that every scheme in a comparison shares. A codeword's budget is ‖s‖² = n.
+
+    Attributes:
+        payload_bits: B, the length of a message.
+        channel_uses: n, the length of a frame.
+        antennas: N, at the receiver.
+        real: Samples are real instead of complex.
+        subcarriers: If given, the channel uses form an OFDM grid, and run along time first. With
+            S = n / subcarriers symbols, use i is symbol i mod S of subcarrier i div S.
+    """
 
     payload_bits: int
     channel_uses: int
     antennas: int = 1
     real: bool = False
+    subcarriers: int | None = None
 
     def __post_init__(self) -> None:
-        for name in ("payload_bits", "channel_uses", "antennas"):
+        grid = () if self.subcarriers is None else ("subcarriers",)
+        for name in ("payload_bits", "channel_uses", "antennas", *grid):
             value = getattr(self, name)
             if not isinstance(value, int | np.integer) or value < 1:
                 raise ValueError(f"{name} must be a positive whole number, not {value!r}")
+        if self.subcarriers and (uses := self.channel_uses) % self.subcarriers:
+            divisors = [d for d in range(1, math.isqrt(uses) + 1) if uses % d == 0]
+            divisors += [uses // d for d in reversed(divisors)]
+            above = bisect_left(divisors, self.subcarriers)
+            raise ValueError(
+                f"subcarriers = {self.subcarriers} does not divide the {uses} channel uses; "
+                f"{' or '.join(map(str, divisors[above - 1 : above + 1]))} would"
+            )
 
     def noise_variance(self, ebn0_db: float) -> float:
         """σ² of one sample at one antenna: Eb/N0 = n / (B·σ²), or n / (2·B·σ²) on a real link.
@@ -50,6 +70,8 @@ class Reception:
         active_users: K, or None when the receiver does not know it.
         threads: Cores that the decoder may use. Its output must not depend on this.
         records: What the decoder has noted with `record`.
+        channel_state: What the scheme has asked for in `Scheme.channel_state`, and nothing else.
+        tail: What arrives after the frame, [extra, N]. It is empty unless the channel has a tail.
     """
 
     samples: Samples
@@ -57,6 +79,8 @@ class Reception:
     active_users: int | None = None
     threads: int = 1
     records: dict[str, float] = field(default_factory=dict, repr=False, compare=False)
+    channel_state: Mapping[str, Samples] = field(default_factory=dict, repr=False)
+    tail: Samples = field(default_factory=lambda: np.zeros((0, 0)), repr=False)
 
     def record(self, name: str, value: float) -> None:
         """Note a figure of this frame, such as iterations. The tables give its mean over frames.
@@ -74,11 +98,20 @@ class Reception:
 
 
 class Encoder(Protocol):
+    """The transmitter, which all users share."""
+
     def encode(self, messages: Bits, /) -> Samples:
         """uint8 [K, B] -> [K, n]. A row depends on its own message alone."""
 
 
 class Channel(Protocol):
+    """What the receiver hears when all users transmit at once.
+
+    Two members are optional. With an attribute `tail_samples`, `transmit` returns that many more
+    rows. A method `transmit_with_state` takes the arguments of `transmit`, and returns the same
+    samples together with a dict of named arrays, such as "gains", which genies may ask for.
+    """
+
     def transmit(
         self, signals: Samples, noise_variance: float, rng: np.random.Generator, /
     ) -> Samples:
@@ -86,8 +119,10 @@ class Channel(Protocol):
 
 
 class Decoder(Protocol):
+    """The receiver."""
+
     def decode(self, reception: Reception, rng: np.random.Generator, /) -> Bits:
-        """-> uint8 [any, B], in any order; at most K rows when K is known."""
+        """-> uint8 [any, B], in any order. At most K rows, unless false alarms count."""
 
 
 @dataclass(frozen=True)
@@ -111,6 +146,8 @@ class Scheme:
         average_power: The energy budget holds on average over messages, not for each codeword.
         coordinated: A row depends on its position, so the scheme is not unsourced.
         sources: The papers to cite for it, one line each. The report lists them.
+        channel_state: The names of the channel state that the decoder is told, such as "gains".
+            A scheme that asks for any is a genie: the report marks it, and gives it no rank.
     """
 
     encoder: Encoder
@@ -119,6 +156,7 @@ class Scheme:
     coordinated: bool = False
     facts: Sequence[Fact] = ()
     sources: Sequence[str] = ()
+    channel_state: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

@@ -25,9 +25,9 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def series(items: Iterable[object], word: str = "and") -> str:
+def word_list(items: Iterable[object], word: str = "and") -> str:
     """
-    >>> series([25, 50, 100])
+    >>> word_list([25, 50, 100])
     '25, 50 and 100'
     """
     *head, last = map(str, items)
@@ -40,7 +40,7 @@ def few(items: Sequence[object]) -> str:
     ('1, 2, 3, 4 and 5 more', '')
     """
     shown = items if len(items) <= 5 else [*items[:4], f"{len(items) - 4} more"]
-    return series(shown) if shown else ""
+    return word_list(shown) if shown else ""
 
 
 def rough_time(seconds: float) -> str:
@@ -77,6 +77,13 @@ def over_budget(energy: float, what: str) -> str:
     return (
         f"the encoder is over its power budget: {what} has {shown} dB more energy than "
         "the budget ‖s‖² = n; scale the signals down"
+    )
+
+
+def too_long(users: int) -> str:
+    return (
+        f"the decoder listed more messages than the K = {users} users it was told of; keep the "
+        "likeliest K, or set count_false_alarms = true in the scenario"
     )
 
 

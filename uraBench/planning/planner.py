@@ -2,8 +2,11 @@
 
 import logging
 import math
-from collections.abc import Iterable, Iterator, Mapping
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,22 +15,29 @@ from pydantic import ValidationError
 
 from uraBench.condition import CASE, EBN0, LINK_SIZES, USERS
 from uraBench.errors import InputError
-from uraBench.freezing.freezer import Freezer
 from uraBench.loading.address import address_of
 from uraBench.loading.objects import plain
 from uraBench.loading.plugin import LoadedCode, Plugin
-from uraBench.loading.registry import Kind, discover
-from uraBench.planning.plan import ChannelSweep, Entry, Plan
-from uraBench.planning.sweeps import by_cell, channel_cases, require_single_values, variant_name
+from uraBench.planning.plan import ChannelSweep, Plan, PlannedScheme
+from uraBench.planning.sweeps import (
+    by_cell,
+    channel_cases,
+    filled_name,
+    require_single_values,
+    variant_name,
+)
+from uraBench.registry import Kind, discover
 from uraBench.results.columns import channel_column
 from uraBench.scenario import model, values
+from uraBench.scenario.conditional import ConditionalOptions, parse_when
 from uraBench.scenario.conflicts import conflicts, repeated
 from uraBench.scenario.document import Document, apply_override, read_document
 from uraBench.scenario.model import Scenario
 from uraBench.scenario.problems import scenario_problems
 from uraBench.scenario.published import read_published
-from uraBench.scenario.rules import Rule, parse_rule
+from uraBench.scenario.shipped import shipped_scenarios
 from uraBench.scenario.textfile import find_file
+from uraBench.snapshot.files import Snapshot
 from uraBench.wording import suggestion
 
 ScenarioSource = Scenario | Mapping[str, Any] | str | PathLike[str]
@@ -44,22 +54,47 @@ def load_scenario(source: ScenarioSource, overrides: Iterable[str] = ()) -> Scen
     return make_plan(source, overrides).scenario
 
 
-def make_plan(source: ScenarioSource, overrides: Iterable[str] = ()) -> Plan:
+def make_plan(
+    source: ScenarioSource, overrides: Iterable[str] = (), added: Sequence[str] = ()
+) -> Plan:
+    """`added` are plugins to add as schemes. Their paths start from the working folder."""
     overrides = (overrides,) if isinstance(overrides, str) else tuple(overrides)
     earlier = source.overrides if isinstance(source, Scenario) else ()
-    if isinstance(source, Scenario | Mapping):
-        file = source.file if isinstance(source, Scenario) else None
-    else:
-        file = find_file(Path(), str(source))
-    name = str(file or "scenario")
+    file = origin = source.file if isinstance(source, Scenario) else None
+    if not isinstance(source, Scenario | Mapping):
+        file, origin = _locate(str(source))
+    name, folder = str(file or "scenario"), file.absolute().parent if file else Path.cwd()
     try:
-        document = _document(source, file)
+        document = _document(source, origin)
+        _add_schemes(document, added, folder)
         for override in overrides:
             apply_override(document, override)
-        planner = _Planner(document, file.absolute().parent if file else Path.cwd())
-        return planner.plan(name, file, earlier + overrides)
+        plan = _Planner(document, folder).plan(name, file, earlier + overrides)
     except InputError as error:
         raise InputError(*(f"{name}: {problem}" for problem in error.problems)) from None
+    return replace(plan, added=added)
+
+
+def _locate(name: str) -> tuple[Path, Path]:
+    """Where a scenario counts as lying, and its file. A shipped one lies in the working folder."""
+    shipped = shipped_scenarios()
+    if name in shipped and not Path(name).is_file():
+        return Path(name), shipped[name]
+    try:
+        return (file := find_file(Path(), name)), file
+    except InputError as error:
+        hint = "" if Path(name).suffix else f"; for a shipped scenario, {suggestion(name, shipped)}"
+        raise InputError(f"{str(error).partition(';')[0] if hint else error}{hint}") from None
+
+
+def _add_schemes(document: Document, plugins: Sequence[str], folder: Path) -> None:
+    for plugin in plugins:
+        file = re.fullmatch(r"(.*\.(?:py|m))(:[\w.]+)?", plugin, re.IGNORECASE)
+        path = file and Path(os.path.relpath(Path(file[1]).expanduser(), folder)).as_posix()
+        table = {"name": plugin, "plugin": f"{path}{file[2] or ''}" if file else plugin}
+        document["scheme"] = [*values.as_list(document.get("scheme", [])), table]
+        if isinstance(report := document.get("report"), dict) and report.get("curves"):
+            report["curves"] = [*values.as_list(report["curves"]), plugin]
 
 
 def _document(source: ScenarioSource, file: Path | None) -> Document:
@@ -79,7 +114,7 @@ class _Planner:
         self.folder = folder
         self.problems: list[str] = []
         self.notes: list[str] = []
-        self.freezer = Freezer.new()
+        self.snapshot = Snapshot.new()
         self.registry = discover()
         self.loaded: dict[tuple[Kind, Any, bool], LoadedCode] = {}
         for problem in self.registry.problems:
@@ -97,19 +132,19 @@ class _Planner:
         )
         channel = self._channel()
         tables = enumerate(self._each(model.SchemeTable, "scheme"))
-        entries = [row for index, table in tables for row in self._entries(index, *table, channel)]
+        schemes = [row for index, table in tables for row in self._schemes(index, *table, channel)]
         bounds = [row for t in self._each(model.NamedTable, "bound") for row in self._bounds(*t)]
         published = []
         for where, table in self._each(model.PublishedTable, "published"):
             with self._noting(f"{where}.file: "):
                 published += read_published(table, self.folder)
 
-        self._check_names("scheme", [name for name, _ in entries])
+        self._check_names("scheme", [name for name, _ in schemes])
         self._check_names("bound", [name for name, _ in bounds])
         if self.problems or channel is None:
             raise InputError(*dict.fromkeys(self.problems))
-        parts = (channel, dict(entries), dict(bounds), published, self.notes)
-        plan = Plan(source, scenario, self.freezer, *parts)
+        parts = (channel, dict(schemes), dict(bounds), published, self.notes)
+        plan = Plan(source, scenario, self.snapshot, *parts)
         self._check_whole(plan)
         return plan
 
@@ -132,9 +167,9 @@ class _Planner:
             return ChannelSweep(code, given, axes)
         return None
 
-    def _entries(
+    def _schemes(
         self, index: int, where: str, table: model.SchemeTable, channel: ChannelSweep | None
-    ) -> list[tuple[str, Entry]]:
+    ) -> list[tuple[str, PlannedScheme]]:
         code = self._code("scheme", where, table)
         decoder = None
         if table.decoder:
@@ -148,10 +183,11 @@ class _Planner:
             with self._noting(f"{where}.when[{number}]."):
                 rules.append(self._rule(rule, code, decoder, channel))
         name = table.name or code.reference
+        unswept = [given, own, *(each.defaults for each in (code, decoder) if each)]
         return [
             (
-                variant_name(variant_name(name, swept), own_swept),
-                Entry(
+                filled_name(variant_name(variant_name(name, swept), own_swept), *unswept),
+                PlannedScheme(
                     index,
                     swept | ({"decoder": own_swept} if own_swept else {}),
                     code,
@@ -170,11 +206,11 @@ class _Planner:
     @staticmethod
     def _rule(
         table: Any, code: LoadedCode, decoder: LoadedCode | None, channel: ChannelSweep | None
-    ) -> Rule:
+    ) -> ConditionalOptions:
         keys: dict[str, Any] = dict.fromkeys((USERS, EBN0, *LINK_SIZES), 0)
         if channel:
             keys |= dict.fromkeys((*channel.code.signature.options, *channel.axes))
-        rule = parse_rule(table, keys, code.signature.options.keys() - {USERS, EBN0})
+        rule = parse_when(table, keys, code.signature.options.keys() - {USERS, EBN0})
         options = dict(rule.options)
         own = options.pop("decoder", {}) if decoder else {}
         if not isinstance(own, dict):
@@ -188,7 +224,10 @@ class _Planner:
             return []
         name = table.name or code.reference
         return [
-            (variant_name(name, swept), code.configure(table.options | swept))
+            (
+                filled_name(variant_name(name, swept), table.options, code.defaults),
+                code.configure(table.options | swept),
+            )
             for swept in self._variants(where, code, table.options, name)
         ]
 
@@ -201,7 +240,7 @@ class _Planner:
             if key not in self.loaded:
                 address = address_of(kind, plugin, self.folder, self.registry)
                 self.loaded[key] = LoadedCode(
-                    str(plugin), address, self.folder, self.freezer, as_decoder
+                    str(plugin), address, self.folder, self.snapshot, as_decoder
                 )
         return self.loaded.get(key)
 
@@ -241,21 +280,23 @@ class _Planner:
             self.problems.append(f'{key}: duplicate name "{name}"; give each its own')
 
     def _check_whole(self, plan: Plan) -> None:
-        scenario, axes, schemes = plan.scenario, plan.axes, len(plan.entries)
+        scenario, axes, schemes = plan.scenario, plan.axes, len(plan.schemes)
         searched = scenario.search.searched
         points = schemes * math.prod(len(axes[axis]) for axis in axes if axis != searched)
         if schemes > values.MAX_SCHEMES:
             raise InputError(f"scheme: {schemes} variants; the limit is {values.MAX_SCHEMES}")
         if points > values.MAX_POINTS:
             raise InputError(f"sweep: {points:,} points; the limit is {values.MAX_POINTS:,}")
-        if scenario.report.x and scenario.report.x not in axes:
-            hint = suggestion(scenario.report.x, axes)
-            self.problems.append(f'report.x: "{scenario.report.x}" is not swept; {hint}')
-        has_rules = any(entry.rules for entry in plan.entries.values())
+        if scenario.stop.errors and searched:
+            self.problems.append("stop.errors: is for a sweep; a search stops by search.width_db")
+        with self._noting(""):
+            published = (point.scheme for point in plan.published)
+            scenario.report.require_known([*plan.schemes, *plan.bounds, *published], axes)
+        has_rules = any(planned.rules for planned in plan.schemes.values())
         for condition in plan.conditions()[: None if has_rules else 1]:
-            for entry in plan.entries.values():
-                with self._noting(f"scheme[{entry.table + 1}]."):
-                    entry.plugins(plan.settings(condition))
+            for planned in plan.schemes.values():
+                with self._noting(f"scheme[{planned.table + 1}]."):
+                    planned.plugins(plan.settings(condition))
         if self.problems:
             raise InputError(*dict.fromkeys(self.problems))
 

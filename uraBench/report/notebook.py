@@ -1,16 +1,19 @@
 """Results for a notebook or a script: as a small page, and on the caller's axes."""
 
 import html
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from uraBench.condition import Condition
 from uraBench.errors import InputError
 from uraBench.report import charts
-from uraBench.report.finding import alerts, finding
+from uraBench.report.framing import with_notes
 from uraBench.report.panels import Panel, x_axis
+from uraBench.report.style import restyled, styled
+from uraBench.report.summary import alerts, summary
 from uraBench.results.columns import limits
-from uraBench.results.tables import Results
+from uraBench.results.tables import Tables
 from uraBench.wording import suggestion
 
 if TYPE_CHECKING:
@@ -20,7 +23,8 @@ _REQUIRED = "required"
 _MAX_ROWS = 40
 
 
-def as_html(results: Results) -> str:
+def as_html(results: Tables) -> str:
+    results = results.with_genies_marked()
     manifest, search = results.manifest, results.manifest.scenario.search
     if search.ends:
         table = results.required.loc[:, "scheme":"status"]
@@ -28,21 +32,29 @@ def as_html(results: Results) -> str:
         rates = ["frames", "pupe", *limits("pupe"), "false_alarm_rate", "status"]
         table = results.table[["scheme", *manifest.axes, *rates]]
     paragraphs = [f"<p><strong>{html.escape(text)}</strong></p>" for text in alerts(results)]
-    paragraphs.append(f"<p>{html.escape(finding(results))}</p>")
+    paragraphs.append(f"<p>{html.escape(summary(results))}</p>")
     body = table.to_html(index=False, max_rows=_MAX_ROWS, float_format="{:.4g}".format, na_rep="")
     # Jupyter would typeset what stands between dollar signs.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(paragraphs)}{body}</div>'
 
 
 def plot(
-    results: Results, x: str | None, y: str | None, axes: "Axes | None", where: Mapping[str, Any]
+    results: Tables,
+    x: str | None,
+    y: str | None,
+    axes: "Axes | None",
+    where: Mapping[str, Any],
+    schemes: Sequence[str] | str | None,
 ) -> "Axes":
-    from uraBench.report.drawing import draw_on
+    from uraBench.report.drawing import draw_on, report_style
 
+    if schemes is not None:
+        results = restyled(results, {"curves": [schemes] if isinstance(schemes, str) else schemes})
+    results = results.with_genies_marked()
     manifest, search = results.manifest, results.manifest.scenario.search
     y = y or (_REQUIRED if search.ends and x != search.over else "error")
     is_required = y in (_REQUIRED, search.over)
-    table = results.required if is_required else results.table
+    table = results.required_rows() if is_required else results.point_rows()
     keys = [axis for axis in manifest.axes if not (is_required and axis == search.over)]
     x = x or x_axis(manifest, is_required)
     columns = [_REQUIRED, search.over, *results.table.select_dtypes("number")]
@@ -50,7 +62,7 @@ def plot(
         if name not in choices:
             raise InputError(f'{what}: cannot plot "{name}"; {suggestion(name, choices)}')
 
-    rows = [row for row in results.rows(table) if where.items() <= row.condition.items()]
+    rows = [row for row in table if where.items() <= row.condition.items()]
     if not rows:
         raise InputError(f"no point has {', '.join(f'{k} = {v}' for k, v in where.items())}")
     first = rows[0].condition
@@ -61,13 +73,14 @@ def plot(
         if is_required
         else charts.column_chart(manifest, y, x, panel)
     )
-    if axes is None:
-        from matplotlib import pyplot
+    chart = styled(chart, manifest)
+    if not (is_required or y == "error"):  # The report's limits are for its own figures.
+        chart = replace(chart, xlim=None, ylim=None)
+    with report_style():
+        if is_new := axes is None:
+            from matplotlib import pyplot
 
-        axes = pyplot.subplots()[1]
-    handles, labels = draw_on(axes, chart, fits_range=is_required or chart.target is not None)
-    for handle, label in zip(handles, labels, strict=True):
-        handle.set_label(label)
-    for text in axes.legend().get_texts() if handles else ():
-        text.set_parse_math(text.get_text() not in labels)
+            axes = pyplot.subplots(layout="constrained", dpi=150)[1]
+        assert axes
+        draw_on(axes, with_notes(chart) if is_required else chart, owns_figure=is_new)
     return axes

@@ -8,7 +8,7 @@ from typing import Any
 from uraBench.condition import Value
 from uraBench.results.manifest import Manifest
 from uraBench.scenario.published import PublishedPoint
-from uraBench.wording import few, series
+from uraBench.wording import few, word_list
 
 # A setting -> what it is part of.
 _SETTINGS = {
@@ -22,12 +22,12 @@ _SETTINGS = {
 class Overlay:
     """
     Attributes:
-        legend: Like `label`, but without what is merely not stated.
+        marks: For the legend: † if it is second-hand, and * if it is for other settings.
         label: Says that the curve is published, and whether it is for other settings.
         caveats: Those settings in full, the ones that the source leaves open, and its notes.
     """
 
-    legend: str
+    marks: str
     label: str
     points: list[PublishedPoint]
     source: str
@@ -54,14 +54,15 @@ def _overlay(points: list[PublishedPoint], ours: dict[str, list[Any]]) -> Overla
     different = [key for key, value in theirs.items() if value not in (None, *ours[key])]
     unstated = [key for key, value in theirs.items() if value is None]
     caveats = [f"For {key} = {theirs[key]}, not {few(ours[key])}." for key in different]
-    caveats += [f"Not stated: {series(unstated)}."] if unstated else []
+    caveats += [f"Not stated: {word_list(unstated)}."] if unstated else []
     caveats += dict.fromkeys(point.note for point in points if point.note)
     if different:
-        remark = f"; other {series(dict.fromkeys(_SETTINGS[key] for key in different))}"
+        remark = f"; other {word_list(dict.fromkeys(_SETTINGS[key] for key in different))}"
     else:
         remark = "; settings not all stated" if unstated else ""
     label = f"{points[0].scheme} (published{remark})"
-    legend = label if different else f"{points[0].scheme} (published)"
-    return Overlay(
-        legend, label, points, points[0].source or "not stated", " ".join(caveats), not different
-    )
+    is_second_hand = any(point.second_hand for point in points)
+    caveats = ["Second-hand: not taken from the paper itself."] * is_second_hand + caveats
+    marks = "†" * is_second_hand + "*" * bool(different)
+    source = points[0].source or "not stated"
+    return Overlay(marks, label, points, source, " ".join(caveats), not different)

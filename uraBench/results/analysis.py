@@ -10,33 +10,33 @@ from typing import Any
 
 import numpy as np
 
-from uraBench.condition import EBN0, Condition
+from uraBench.condition import EBN0, USERS, Condition
 from uraBench.estimates.answer import Crossing, Status
 from uraBench.estimates.crossing import required
 from uraBench.estimates.intervals import Interval, Moments
 from uraBench.estimates.rates import rate_intervals
 from uraBench.estimates.sample import Measure, Method, Sample
-from uraBench.outcome import Place
+from uraBench.outcome import Point
 from uraBench.results import ranking
 from uraBench.results.columns import RESERVED, limits
 from uraBench.results.csvfile import make_table
 from uraBench.results.framefile import Frames, pooled
+from uraBench.results.info import BoundInfo, BoundValue
 from uraBench.results.manifest import Manifest
 from uraBench.results.ranking import Answer, Row, estimate_columns
-from uraBench.results.records import BoundRecord, BoundValue
-from uraBench.results.tables import Results
+from uraBench.results.tables import Tables
 from uraBench.sampling.jobs import all_lost
 
 
 @dataclass
-class Measurement:
+class PointResult:
     """
     Attributes:
         figures: Columns that do not follow from the frames; or all of them, where an old report
             kept no frames. `answer` is then what that report found for the whole curve.
     """
 
-    place: Place
+    point: Point
     status: Status
     frames: Frames = field(default_factory=dict)
     figures: Row = field(default_factory=dict)
@@ -48,30 +48,32 @@ class Measurement:
         return pooled(self.frames) if self.frames else None
 
 
-def analyse(folder: Path, manifest: Manifest, measurements: Sequence[Measurement]) -> Results:
+def analyse(folder: Path, manifest: Manifest, measured: Sequence[PointResult]) -> Tables:
     scenario, numbers = manifest.scenario, {name: i for i, name in enumerate(manifest.names)}
 
-    def order(place: Place) -> Any:
-        return numbers[place.scheme], manifest.order(place.condition)
+    genies = manifest.genies
 
-    measurements = sorted(measurements, key=lambda m: order(m.place))
-    rows: dict[Place, Row] = {
-        m.place: {"scheme": m.place.scheme, **m.place.condition, **m.figures}
-        | {"status": m.status.value, "note": m.note}
-        for m in measurements
+    def order(point: Point) -> Any:
+        return numbers[point.scheme], manifest.order(point.condition)
+
+    measured = sorted(measured, key=lambda m: order(m.point))
+    rows: dict[Point, Row] = {
+        m.point: {"scheme": m.point.scheme, **m.point.condition, **m.figures}
+        | {"status": m.status.value, "note": m.note, "genie": m.point.scheme in genies}
+        for m in measured
     }
     axis = manifest.curve_axis
-    for curve in _curves(measurements, axis).values():
+    for curve in _curves(measured, axis).values():
         _add_estimates(rows, [m for m in curve if m.sample], axis, manifest)
     _flag_beyond_converses(rows, manifest)
 
-    frames = {m.place: m.frames for m in measurements if m.frames}
-    curves = _curves(measurements, scenario.search.over)
-    answers = {place: _answer(curve, manifest) for place, curve in curves.items()}
+    frames = {m.point: m.frames for m in measured if m.frames}
+    curves = _curves(measured, scenario.search.over)
+    answers = {point: _answer(curve, manifest) for point, curve in curves.items()}
     pairs = ranking.paired_differences(rows, frames, manifest)
     ranking.add_ranks(rows, pairs)
-    records = sorted({name for m in measurements for name in m.figures} - RESERVED)
-    status = _worst({m.status for m in measurements}, (Status.PARTIAL, Status.FAILED))
+    records = sorted({name for m in measured for name in m.figures} - RESERVED)
+    status = _worst({m.status for m in measured}, (Status.PARTIAL, Status.FAILED))
     manifest = manifest.model_copy(update={"status": status or Status.COMPLETE, "records": records})
     contents = {
         "table": rows.values(),
@@ -84,22 +86,22 @@ def analyse(folder: Path, manifest: Manifest, measurements: Sequence[Measurement
     tables = {
         name: make_table(content, manifest.columns[name]) for name, content in contents.items()
     }
-    return Results(folder, manifest, **tables, frames=frames)
+    return Tables(folder, manifest, **tables, frames=frames)
 
 
-def _curves(measurements: Iterable[Measurement], axis: str) -> dict[Place, list[Measurement]]:
+def _curves(measured: Iterable[PointResult], axis: str) -> dict[Point, list[PointResult]]:
     curves = defaultdict(list)
-    for measurement in measurements:
-        scheme, condition = measurement.place
-        curves[Place(scheme, condition.without(axis))].append(measurement)
+    for result in measured:
+        scheme, condition = result.point
+        curves[Point(scheme, condition.without(axis))].append(result)
     return curves
 
 
 def _add_estimates(
-    rows: dict[Place, Row], curve: Sequence[Measurement], axis: str, manifest: Manifest
+    rows: dict[Point, Row], curve: Sequence[PointResult], axis: str, manifest: Manifest
 ) -> None:
     scenario = manifest.scenario
-    samples = {m.place.condition[axis]: m.sample for m in curve if m.sample}
+    samples = {m.point.condition[axis]: m.sample for m in curve if m.sample}
     measures: dict[str, Measure] = {"pupe": "pupe", "false_alarm_rate": "false_alarms"}
     columns = measures | {"error": scenario.measure}
     methods: tuple[Method, ...] = (scenario.intervals, "worst-case")
@@ -108,8 +110,8 @@ def _add_estimates(
         for measure in set(columns.values())
         for method in set(methods)
     }
-    for measurement in curve:
-        row, x = rows[measurement.place], measurement.place.condition[axis]
+    for result in curve:
+        row, x = rows[result.point], result.point.condition[axis]
         for name, measure in columns.items():
             interval, guarantee = (intervals[measure, method][x] for method in methods)
             row |= estimate_columns(name, interval, guarantee)
@@ -120,8 +122,8 @@ def _add_estimates(
         row["frames"] = len(samples[x])
 
 
-def _flag_beyond_converses(rows: dict[Place, Row], manifest: Manifest) -> None:
-    walls: dict[Condition, list[tuple[BoundRecord, BoundValue]]] = defaultdict(list)
+def _flag_beyond_converses(rows: dict[Point, Row], manifest: Manifest) -> None:
+    walls: dict[Condition, list[tuple[BoundInfo, BoundValue]]] = defaultdict(list)
     for bound in (bound for bound in manifest.bounds if bound.kind == "converse"):
         for value in bound.values:
             walls[value.condition].append((bound, value))
@@ -130,7 +132,12 @@ def _flag_beyond_converses(rows: dict[Place, Row], manifest: Manifest) -> None:
     for (scheme, condition), row in rows.items():
         for bound, value in walls.get(condition.without(EBN0), ()):
             is_beyond = row.get(high, math.inf) <= value.target and condition[EBN0] < value.ebn0_db
-            if is_beyond and (bound.holds_on_average or scheme not in on_average):
+            # The converses are for a receiver that does not know the channel.
+            if (
+                is_beyond
+                and not row["genie"]
+                and (bound.holds_on_average or scheme not in on_average)
+            ):
                 row["note"] = (
                     f'likely a bug: beyond the converse "{bound.name}", by which an error rate of '
                     f"{value.target:g} needs {value.ebn0_db:.2f} dB"
@@ -138,7 +145,7 @@ def _flag_beyond_converses(rows: dict[Place, Row], manifest: Manifest) -> None:
                 break
 
 
-def _answer(curve: Sequence[Measurement], manifest: Manifest) -> Answer:
+def _answer(curve: Sequence[PointResult], manifest: Manifest) -> Answer:
     scenario, statuses = manifest.scenario, {m.status for m in curve}
     over, is_search = scenario.search.over, scenario.search.ends is not None
     unserved = Status.NOT_SERVED in statuses and (
@@ -148,20 +155,37 @@ def _answer(curve: Sequence[Measurement], manifest: Manifest) -> Answer:
         unserved and Status.NOT_SERVED
     ):
         return Answer(Crossing(status), Crossing(status))
-    samples = {m.place.condition[over]: m.sample for m in curve if m.sample}
+    samples = {m.point.condition[over]: m.sample for m in curve if m.sample}
     if not samples:
         stored = next((m.answer for m in curve if m.answer), Crossing(Status.PARTIAL))
         return Answer(stored, stored)
     if over != EBN0:
         lost = all_lost(max(map(len, samples.values())))
-        samples |= {m.place.condition[over]: lost for m in curve if m.status == Status.NOT_SERVED}
+        samples |= {m.point.condition[over]: lost for m in curve if m.status == Status.NOT_SERVED}
     most = scenario.stop.most if is_search and not manifest.parts else None
-    methods: set[Method] = {scenario.intervals, "worst-case"}
+    methods: tuple[Method, ...] = ("sampling", "worst-case")
     found = {
         m: _rounded(required(samples, scenario.goal, over, m, is_search, most)) for m in methods
     }
     seeds = frozenset(seed for m in curve for seed in m.frames)
-    return Answer(found[scenario.intervals], found["worst-case"], seeds, tuple(sorted(samples)))
+    worst, usual = found["worst-case"].interval, found["sampling"].interval
+    if worst and usual and manifest.chose_intervals:
+        found["worst-case"] = replace(found["worst-case"], interval=worst.including(usual))
+    crossing = _supported(found[scenario.intervals], samples, manifest)
+    return Answer(crossing, found["worst-case"], seeds, tuple(sorted(samples)))
+
+
+def _supported(crossing: Crossing, samples: dict[float, Sample], manifest: Manifest) -> Crossing:
+    """A status without a number needs an interval that excludes the target, at the range's end."""
+    if crossing.interval:
+        return crossing
+    scenario, is_met = manifest.scenario, crossing.status == Status.ALREADY_MET
+    end = (min if is_met == (scenario.search.over != USERS) else max)(samples)
+    errors = [
+        (rate_intervals(samples, m, scenario.intervals)[end], t) for m, t in scenario.goal.items()
+    ]
+    is_sure = all(e.high <= t for e, t in errors) if is_met else any(e.low > t for e, t in errors)
+    return crossing if is_sure else Crossing(Status.UNDECIDED)
 
 
 def _rounded(crossing: Crossing) -> Crossing:
@@ -172,16 +196,19 @@ def _rounded(crossing: Crossing) -> Crossing:
 
 
 def _required(
-    place: Place, answer: Answer, curve: Sequence[Measurement], manifest: Manifest
+    point: Point, answer: Answer, curve: Sequence[PointResult], manifest: Manifest
 ) -> Row:
     search = manifest.scenario.search
-    row: Row = {"scheme": place.scheme, **place.condition, "target": search.target}
-    row["status"] = answer.crossing.status.value
+    row: Row = {"scheme": point.scheme, **point.condition, "target": search.target}
+    row["status"], row["genie"] = answer.crossing.status.value, point.scheme in manifest.genies
+    row["shipped"] = any(m.figures.get("shipped") for m in curve)
     if found := answer.crossing.interval:
         guarantee = answer.guarantee.interval or Interval(found.value, -math.inf, math.inf)
         row |= estimate_columns(search.over, found, guarantee)
-        timed = [(m.place.condition[search.over], m.figures) for m in curve if m.figures]
-        xs, seconds = zip(*sorted((x, f["decode_seconds"]) for x, f in timed), strict=True)
+        timed = {m.point.condition[search.over]: m.figures for m in curve if m.figures}
+        row["machine"] = timed[min(timed, key=lambda x: abs(x - found.value))]["machine"]
+        xs = sorted(x for x in timed if timed[x]["machine"] == row["machine"])
+        seconds = [timed[x]["decode_seconds"] for x in xs]
         row["decode_seconds"] = float(f"{np.interp(found.value, xs, seconds):.3g}")
     return row
 

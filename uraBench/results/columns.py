@@ -34,6 +34,9 @@ POINTS: Columns = {
     **_floats("pupe_sd pupe_worst false_alarm_sd false_alarm_worst energy_mean energy_peak"),
     "note": str,
     **_guarantees("pupe", "false_alarm_rate", "error"),
+    "machine": str,
+    "shipped": bool,
+    "genie": bool,
 }
 _PAIR: Columns = {"better": str, "worse": str}
 FRAMES: Columns = {
@@ -45,7 +48,7 @@ FRAMES: Columns = {
 RESERVED = frozenset(
     {*POINTS, *_PAIR, *FRAMES, *LINK_SIZES, USERS, EBN0}
     | {"scheme", "target", "difference", "distinct", "gain", "gain_db", "condition"}
-    | {"real", "known_users", "activity", "channel"}
+    | {"real", "subcarriers", "known_users", "activity", "channel"}
 )
 
 
@@ -74,6 +77,9 @@ def columns(
             "status": str,
             **_guarantees(over),
             "decode_seconds": float,
+            "machine": str,
+            "shipped": bool,
+            "genie": bool,
         },
         "pairs": {
             **point,
