@@ -62,8 +62,9 @@ class Design:
         else:
             groups = 1 if self.groups is None else self.groups
             codebook = self._bch_codebook(groups, published)
-        subcarriers = getattr(self.link, "subcarriers", None)
-        return TensorEncoder(codebook, self.link.channel_uses, groups, self.grouping, subcarriers)
+        return TensorEncoder(
+            codebook, self.link.channel_uses, groups, self.grouping, self.link.subcarriers
+        )
 
     def _bch_codebook(self, groups: int, published: Published) -> TensorCodebook:
         shape = fit_shape(self.link, self.shape, groups, rank=self.rank, order=self.order)
