@@ -93,9 +93,11 @@ def _offset(state: np.uint32, key: np.uint32) -> np.uint8:
 
 
 @kernel(inline="always")
-def _write_leaf(bits: NDArray, row: NDArray, states: NDArray, keys: NDArray, alive: int) -> None:
+def _write_leaf(
+    bits: NDArray, row: NDArray, states: NDArray, keys: NDArray | None, start: int, alive: int
+) -> None:
     for i in range(len(bits)):
-        key = keys[i]
+        key = np.uint32(0) if keys is None else keys[start + i]
         for path in range(alive):
             bits[i, path] = row[path] ^ _offset(states[path], key) if key else row[path]
     for path in range(alive):
@@ -118,18 +120,20 @@ def encode_dynamic(data: NDArray, steps: NDArray, keys: NDArray) -> NDArray:
             for word in range(count):
                 row[word] = data[used, word] if step == REPETITION else 0
             used += step == REPETITION
-            _write_leaf(bits[start : start + size], row, states, keys[start:], count)
+            _write_leaf(bits[start : start + size], row, states, keys, start, count)
     return bits
 
 
 @kernel(fastmath=True, inline="always")
-def _leaf_costs(llrs: NDArray, states: NDArray, keys: NDArray, costs: NDArray, alive: int) -> None:
+def _leaf_costs(
+    llrs: NDArray, states: NDArray, keys: NDArray | None, start: int, costs: NDArray, alive: int
+) -> None:
     """The penalties [2, L] of a leaf's two codewords."""
     zero = np.float32(0)
     for path in range(alive):
         costs[0, path] = costs[1, path] = zero
     for i in range(len(llrs)):
-        key = keys[i]
+        key = np.uint32(0) if keys is None else keys[start + i]
         for path in range(alive):
             llr = -llrs[i, path] if key and _offset(states[path], key) else llrs[i, path]
             costs[0, path] += larger(-llr, zero)
@@ -153,7 +157,8 @@ def decode(
     costs, row = np.zeros((2, paths), dtype=np.float32), np.zeros(paths, dtype=np.uint8)
     scratch = np.zeros((2, paths + 1), dtype=np.uint32)
     workspace = llrs, bits, bits.reshape(-1), origins, costs, row, scratch
-    _decode(channel_llrs, steps, data_positions, keys, workspace, words, penalties)
+    used_keys = keys if keys.any() else None  # With None, numba leaves dynamic freezing out.
+    _decode(channel_llrs, steps, data_positions, used_keys, workspace, words, penalties)
     return words, penalties
 
 
@@ -162,7 +167,7 @@ def _decode(
     channel_llrs: NDArray,
     steps: NDArray,
     data_positions: NDArray,
-    keys: NDArray,
+    keys: NDArray | None,
     workspace: tuple,
     words: NDArray,
     all_penalties: NDArray,
@@ -186,7 +191,7 @@ def _decode(
                 for path in range(alive):
                     origins[stage, path] = path
             else:
-                _leaf_costs(llrs[size : 2 * size], states, keys[start:], costs, alive)
+                _leaf_costs(llrs[size : 2 * size], states, keys, start, costs, alive)
                 if step == REPETITION:
                     rivals = choose(penalties, costs, row, alive)
                     alive = fork(penalties, rivals, row, origins, scratch, alive)
@@ -194,7 +199,7 @@ def _decode(
                     for path in range(alive):
                         penalties[path] += costs[0, path]
                         row[path] = 0
-                _write_leaf(bits[start : start + size], row, states, keys[start:], alive)
+                _write_leaf(bits[start : start + size], row, states, keys, start, alive)
         _transform(flat_bits, paths)
         for i in range(len(data_positions)):
             position = data_positions[i]

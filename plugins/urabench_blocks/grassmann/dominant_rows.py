@@ -26,6 +26,7 @@ class DominantRows:
         self._binomials = np.array(
             [[min(comb(row, i + 1), ceiling) for row in range(dimension)] for i in range(rank)]
         )
+        self._place_values = 1 << np.arange(self.bits, dtype=np.int64)[::-1]
         self._reach = int(np.count_nonzero(self._binomials[-1] < ceiling))
         self._choices = np.array(list(combinations(range(min(rank + 3, self._reach)), rank)))
 
@@ -33,18 +34,25 @@ class DominantRows:
         """Bits [K, bits] -> rows."""
         if bits.shape[1] != self.bits:
             raise ValueError(f"these rows carry {self.bits} bits, not {bits.shape[1]}")
-        rows = np.empty((len(bits), self.rank), np.int64)
-        _rows_of(np.array(bits, np.uint8, order="C"), self._binomials, rows)
+        labels, rows = (
+            bits.astype(np.int64).dot(self._place_values),
+            np.empty((len(bits), self.rank), np.int64),
+        )
+        for i in reversed(range(self.rank)):  # The last row whose term the label still holds.
+            rows[:, i] = row = self._binomials[i, 1:].searchsorted(labels, "right")
+            if i:
+                labels -= self._binomials[i].take(row)
         return rows
 
     def bits_of(self, rows: NDArray) -> NDArray[np.uint8]:
         """Rows -> bits [K, bits]."""
-        bits = np.empty((len(rows), self.bits), np.uint8)
-        _bits_of(np.ascontiguousarray(rows, np.int64), self._binomials, bits)
-        return bits
+        return ((self._labels(rows)[:, None] & self._place_values) != 0).view(np.uint8)
 
     def _labels(self, rows: NDArray) -> NDArray:
-        return self._binomials[np.arange(self.rank), rows].sum(axis=-1)
+        labels = self._binomials[0].take(rows[:, 0])
+        for i in range(1, self.rank):
+            labels += self._binomials[i].take(rows[:, i])
+        return labels
 
     def strongest(self, basis: NDArray, count: int) -> tuple[NDArray, NDArray]:
         """Up to `count` row sets in use [K, count, L] and their energies [K, count], best first.
@@ -101,31 +109,6 @@ class DominantRows:
                 weights = basis[branch, :, row] / energy[branch, row, None]
                 basis = basis[branch] - weights[:, :, None] * columns[:, None, :]
         return owners, rows[:, :-1]
-
-
-@kernel(nogil=True)
-def _rows_of(bits: NDArray, binomials: NDArray, rows: NDArray) -> None:
-    rank, dimension = binomials.shape
-    for k in range(len(bits)):
-        label, row = 0, dimension - 1
-        for position in range(bits.shape[1]):
-            label = 2 * label + int(bits[k, position])
-        for i in range(rank - 1, -1, -1):
-            while binomials[i, row] > label:
-                row -= 1
-            rows[k, i] = row
-            label -= binomials[i, row]
-
-
-@kernel(nogil=True, boundscheck=True)
-def _bits_of(rows: NDArray, binomials: NDArray, bits: NDArray) -> None:
-    width = bits.shape[1]
-    for k in range(len(rows)):
-        label = 0
-        for i in range(len(binomials)):
-            label += binomials[i, rows[k, i]]
-        for position in range(width):
-            bits[k, position] = label >> (width - 1 - position) & 1
 
 
 @kernel(nogil=True)

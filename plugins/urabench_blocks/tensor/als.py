@@ -80,7 +80,7 @@ class Sweeper:
         self._grams = stacked_grams(start.factors)
         self._signals = np.empty((terms.size, self._samples.shape[1]), np.complex64)
         samples = self._samples, self.problem.transposed
-        self._arrays = *samples, self._state, self._starts, self._grams
+        self._arrays = *samples, self._state, self._starts, self._grams, len(blocks) > 3 or None
         self.terms = unflatten(self._state[VALUE], start)
         self.moves = np.ones(terms.size)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from urabench_blocks.compiled import kernel
-from urabench_blocks.intrinsics import abs_squared, larger, reshaped, times
+from urabench_blocks.intrinsics import larger, reshaped, times
 from urabench_blocks.tensor.product import multiply
 
 
@@ -24,27 +24,6 @@ def kronecker(left: NDArray, right: NDArray) -> NDArray:
     for i in range(count * rank):
         multiply(columns[i], rows[i], outer[i], False)
     return out
-
-
-def normalized(factor: NDArray) -> NDArray:
-    """Each term scaled to the energy L."""
-    out = np.empty_like(factor)
-    _normalize(factor, out)
-    return out
-
-
-@kernel(nogil=True, fastmath=True, error_model="numpy")
-def _normalize(factor: NDArray, out: NDArray) -> None:
-    count, rank, size = factor.shape
-    for k in range(count):
-        total = 1e-30
-        for column in range(rank):
-            for t in range(size):
-                total += abs_squared(factor[k, column, t])
-        scale = np.float32(np.sqrt(rank / total))
-        for column in range(rank):
-            for t in range(size):
-                out[k, column, t] = times(scale, factor[k, column, t])
 
 
 @kernel(nogil=True)

@@ -30,6 +30,7 @@ def sweep(
     state: NDArray,
     starts: NDArray,
     grams: NDArray,
+    many_modes: bool | None,
     signals: NDArray,
     damping: float,
     moves: NDArray,
@@ -39,6 +40,7 @@ def sweep(
     Args:
         samples: [N, n], and `transposed` the same as [n, N].
         grams: [d, K·L, K·L], of the factors ahead. The rows of the A terms are kept up to date.
+        many_modes: True if d > 2. Else None, so that numba leaves out the code for that case.
         signals: [A, n], room to work in.
         moves: [K]. The A terms get their relative squared change.
 
@@ -72,7 +74,10 @@ def sweep(
         # `factor` is this mode's, or the first. `later` is the Kronecker product of those after it.
         factor = later = ones
         for other in range(order - 1, mode - 1 if is_factor else -1, -1):
-            later = factor if other >= order - 2 else kronecker(factor, later)
+            if many_modes is None:
+                later = factor
+            else:
+                later = factor if other >= order - 2 else kronecker(factor, later)
             size = (starts[other + 1] - starts[other]) // (count * rank)
             factor = reshaped(ahead[starts[other] :], (active, rank, size))
 

@@ -88,8 +88,6 @@ def row_energies(array: NDArray) -> NDArray:
 
 def normalize(factor: NDArray) -> NDArray:
     """Scale each term of a factor [K, L, T] to the energy L of an orthonormal basis."""
-    if _single(factor):
-        return contraction.normalized(factor)
     return factor * np.sqrt(factor.shape[1] / (row_energies(factor) + 1e-30))[:, None, None]
 
 
