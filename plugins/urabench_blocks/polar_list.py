@@ -157,7 +157,9 @@ def decode(
     costs, row = np.zeros((2, paths), dtype=np.float32), np.zeros(paths, dtype=np.uint8)
     scratch = np.zeros((2, paths + 1), dtype=np.uint32)
     workspace = llrs, bits, bits.reshape(-1), origins, costs, row, scratch
-    used_keys = keys if keys.any() else None  # With None, numba leaves dynamic freezing out.
+    used_keys = (
+        keys if np.count_nonzero(keys) else None
+    )  # With None, numba leaves dynamic freezing out.
     _decode(channel_llrs, steps, data_positions, used_keys, workspace, words, penalties)
     return words, penalties
 

@@ -154,7 +154,9 @@ class GrassmannConstellation:
         return self._assemble(belief.rows, means, spreads)
 
     def _with_rows(self, belief: SoftSymbols, llrs: NDArray) -> NDArray:
-        return np.concatenate([_CERTAIN_LLRS[self.dominant.bits_of(belief.rows)], llrs], axis=1)
+        return np.concatenate(
+            [_CERTAIN_LLRS.take(self.dominant.bits_of(belief.rows)), llrs], axis=1
+        )
 
     def _rotated_to_fit(
         self, basis: NDArray, variances: NDArray, owners: NDArray, rows: NDArray

@@ -46,7 +46,7 @@ class DominantRows:
 
     def bits_of(self, rows: NDArray) -> NDArray[np.uint8]:
         """Rows -> bits [K, bits]."""
-        return ((self._labels(rows)[:, None] & self._place_values) != 0).view(np.uint8)
+        return (self._labels(rows)[:, None] & self._place_values).astype(bool).view(np.uint8)
 
     def _labels(self, rows: NDArray) -> NDArray:
         labels = self._binomials[0].take(rows[:, 0])

@@ -133,7 +133,8 @@ def gram_schmidt(basis: NDArray) -> None:
 
 def nearest(symbols: NDArray, bases: NDArray, owners: NDArray) -> NDArray:
     """For each basis [K], the index of the nearest subspace among the symbols [C] that it owns."""
-    choices, most = np.zeros(len(bases), np.int64), np.zeros(len(bases)) - 1
+    choices, most = np.zeros(len(bases), np.int64), np.empty(len(bases))
+    most.fill(-1)
     _find_nearest(symbols, bases, owners, choices, most)
     return choices
 

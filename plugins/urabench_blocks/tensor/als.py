@@ -5,7 +5,7 @@ like a ridge, which lets terms slide past each other, but the scaling keeps weak
 sweep takes two large matrix products whatever the order: all modes share the first.
 """
 
-from itertools import accumulate, pairwise
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,6 +83,10 @@ class Sweeper:
         self._arrays = *samples, self._state, self._starts, self._grams, len(blocks) > 3 or None
         self.terms = unflatten(self._state[VALUE], start)
         self.moves = np.ones(terms.size)
+        ahead = unflatten(self._state[AHEAD], start).factors
+        self._gram_views = [
+            (f.reshape(-1, f.shape[2]), g) for f, g in zip(ahead, self._grams, strict=True)
+        ]
 
     def reseed(self, wasted: NDArray[np.bool_], rng: np.random.Generator) -> None:
         """Start these terms anew at random. The others keep their course."""
@@ -126,15 +130,15 @@ class Sweeper:
     follow_restless = sweep_unconverged  # The name in release 0.2.
 
     def _renew_grams(self) -> None:
-        for out, (start, end) in zip(self._grams, pairwise(self._starts.tolist()), strict=False):
-            fill_gram(self._state[AHEAD, start:end].reshape(len(out), -1), out)
+        for vectors, out in self._gram_views:
+            fill_gram(vectors, out)
 
     def twins(self) -> NDArray[np.bool_]:
         """The terms that repeat a stronger one."""
-        overlaps = signal_gram(self._grams, self.terms.rank) * gram(self.terms.channels)
-        energies = np.abs(overlaps.diagonal())
-        close = np.abs(overlaps) > TWIN_COSINE * np.sqrt(energies) * np.sqrt(energies)[:, None]
-        return (close & (energies[:, None] < energies)).any(axis=1)
+        overlaps = np.abs(signal_gram(self._grams, self.terms.rank) * gram(self.terms.channels))
+        energies = overlaps.diagonal()
+        norms = np.sqrt(TWIN_COSINE * energies)
+        return ((overlaps > norms * norms[:, None]) & (energies[:, None] < energies)).any(axis=1)
 
     def strays(self) -> NDArray[np.bool_]:
         """The terms that are far weaker than the others, and no stronger than a fit to noise."""

@@ -25,6 +25,7 @@ WIDTH, ROWS = (8, 5) if "+avx512f" in binding.get_host_cpu_features().flatten() 
 PANEL = 256  # So many rows and columns of the right matrix stay in the cache together.
 ITEM = 8  # Bytes of a complex64.
 
+_SINGLE = np.dtype(np.complex64)
 _FLOAT, _INT, _LONG = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 _VECTOR = ir.VectorType(_FLOAT, 2 * WIDTH)
 
@@ -187,9 +188,9 @@ def product(a: NDArray, b: NDArray, conjugate: bool = False) -> NDArray:
     >>> product(a, a.T, conjugate=True)
     array([[5.+0.j]], dtype=complex64)
     """
-    single = all(x.dtype == np.complex64 and x.flags.behaved for x in (a, b))
+    single = a.dtype == b.dtype == _SINGLE and a.flags.behaved and b.flags.behaved
     if not (single and a.shape[1] == b.shape[0]):
         return (a.conj() if conjugate else a) @ b
-    out = np.empty((a.shape[0], b.shape[1]), np.complex64)
+    out = np.empty((len(a), b.shape[1]), _SINGLE)
     multiply(a, np.ascontiguousarray(b), out, conjugate)
     return out

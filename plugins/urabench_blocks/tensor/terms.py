@@ -82,7 +82,7 @@ def energy(array: NDArray) -> float:
 
 def row_energies(array: NDArray) -> NDArray:
     """The squared norm of each array[k]."""
-    rows = array.reshape(len(array), prod(array.shape[1:]))
+    rows = array if array.ndim == 2 else array.reshape(len(array), prod(array.shape[1:]))
     return np.vecdot(rows, rows).real
 
 
@@ -93,7 +93,10 @@ def normalize(factor: NDArray) -> NDArray:
 
 def _single(*arrays: NDArray) -> bool:
     """The compiled contractions can take these arrays."""
-    return all(array.dtype == np.complex64 and array.flags.carray for array in arrays)
+    for array in arrays:  # noqa: SIM110 (a generator takes twice as long)
+        if array.dtype.char != "F" or not array.flags.carray:
+            return False
+    return True
 
 
 def _kronecker(left: NDArray, right: NDArray) -> NDArray:
