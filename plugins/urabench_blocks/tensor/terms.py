@@ -15,9 +15,18 @@ from numpy.typing import NDArray
 from urabench_blocks.tensor import contraction
 from urabench_blocks.tensor.product import product
 
+__all__ = ["Terms", "compose"]
+
 
 class Terms(NamedTuple):
-    """K terms: `factors` holds one array [K, L, T_i] for each mode, and `channels` is [K, N]."""
+    """K terms: `factors` holds one array [K, L, T_i] for each mode, and `channels` is [K, N].
+
+    Their samples are Y[a] = Σ_k channels[k, a]·Σ_l x_1kl ⊗ … ⊗ x_dkl.
+
+    >>> Terms([np.array([[[1, 2]]]), np.array([[[1, 10]]])], np.array([[1, -1]])).samples()
+    array([[  1,  10,   2,  20],
+           [ -1, -10,  -2, -20]])
+    """
 
     factors: Sequence[NDArray]
     channels: NDArray
@@ -73,20 +82,21 @@ def energy(array: NDArray) -> float:
 
 def row_energies(array: NDArray) -> NDArray:
     """The squared norm of each array[k]."""
-    rows = array.reshape(len(array), prod(array.shape[1:]))
+    rows = array if array.ndim == 2 else array.reshape(len(array), prod(array.shape[1:]))
     return np.vecdot(rows, rows).real
 
 
 def normalize(factor: NDArray) -> NDArray:
     """Scale each term of a factor [K, L, T] to the energy L of an orthonormal basis."""
-    if _single(factor):
-        return contraction.normalized(factor)
     return factor * np.sqrt(factor.shape[1] / (row_energies(factor) + 1e-30))[:, None, None]
 
 
 def _single(*arrays: NDArray) -> bool:
     """The compiled contractions can take these arrays."""
-    return all(array.dtype == np.complex64 and array.flags.carray for array in arrays)
+    for array in arrays:  # noqa: SIM110 (a generator takes twice as long)
+        if array.dtype.char != "F" or not array.flags.carray:
+            return False
+    return True
 
 
 def _kronecker(left: NDArray, right: NDArray) -> NDArray:
@@ -98,7 +108,11 @@ def _kronecker(left: NDArray, right: NDArray) -> NDArray:
 
 
 def compose(factors: Sequence[NDArray]) -> NDArray:
-    """The signals s_k, [K, n]."""
+    """Factors [K, L, T_i] -> the signals s_k = Σ_l x_1kl ⊗ … ⊗ x_dkl, [K, n].
+
+    >>> compose([np.array([[[1, 2]]]), np.array([[[1, 10, 100]]])])
+    array([[  1,  10, 100,   2,  20, 200]])
+    """
     if len(factors) == 1:
         return factors[0].sum(axis=1)
     half = len(factors) // 2

@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from urabench_blocks.tensor.als import Sweeper
-from urabench_blocks.tensor.problem import Problem, Solver, random_terms
-from urabench_blocks.tensor.terms import energy, no_terms, row_energies
+from urabench_blocks.compiled import share_compilation
+from urabench_blocks.tensor.als import als
+from urabench_blocks.tensor.als import warm_up as warm_up_als
+from urabench_blocks.tensor.problem import Problem, Solver
+from urabench_blocks.tensor.terms import Terms, energy, no_terms, row_energies
 from urabench_blocks.tensor_modulation.codebook import Bits, TensorCodebook
-from urabench_blocks.tensor_modulation.detection import Detector
+from urabench_blocks.tensor_modulation.detection import Detector, Proposal
 from urabench_blocks.tensor_modulation.group import Group
+from urabench_blocks.tensor_modulation.offsets import TensorSynchronizer
 from urabench_blocks.tensor_modulation.starts import starting_terms, terms_to_seek
 from urabench_blocks.tensor_modulation.verification import Verdict, verify
 
@@ -61,6 +64,7 @@ class Cancellation:
     detector: Detector
     iterations: int
     effort: Effort = PLAIN
+    synchronizer: TensorSynchronizer | None = None
 
     def run(self, group: Group, rng: np.random.Generator) -> Decoded:
         return self.run_counting(group, rng)[0]
@@ -69,9 +73,8 @@ class Cancellation:
         """The words, surest first, and the number of rounds that it took."""
         codebook, rounds, setbacks = self.codebook, 0, 0
         nobody = no_terms(codebook.shape, codebook.rank, len(group.samples))
-        verdict = Verdict(
-            np.zeros((0, codebook.code.length), np.uint8), np.zeros(0), nobody, nobody
-        )
+        no_words = np.zeros((0, codebook.code.length), np.uint8)
+        verdict = Verdict(no_words, np.zeros(0), self._no_offsets(0), nobody, nobody)
         residual, settling, patience = group.samples, inf, self.effort.patience
         while setbacks < patience:
             users, is_probe = self._users_to_seek(group, residual, verdict)
@@ -83,14 +86,14 @@ class Cancellation:
             problem = Problem(
                 residual, group.noise_variance, start, last_chance, setbacks, self.effort.thorough
             )
-            words, open_terms = self.detector.propose(problem, self.solve(problem, rng))
-            verdict, rounds = verdict._replace(open_terms=open_terms), rounds + 1
-            if len(words):
-                verdict = self._verify(group, words, verdict, settling, is_probe)
+            new = self.detector.propose(problem, self.solve(problem, rng))
+            verdict, rounds = verdict._replace(open_terms=new.open_terms), rounds + 1
+            if len(new.words):
+                verdict = self._verify(group, new, verdict, settling, is_probe)
                 settling = SETTLED if problem.load < LIGHT_LOAD else inf
             if last_chance or len(verdict.words) == group.most_users:
                 break
-            if len(words):
+            if len(new.words):
                 residual = group.samples - verdict.terms.samples()
             trickle = TRICKLE * users if problem.load > LIGHT_LOAD else 0
             setbacks = 0 if len(verdict.words) - found > trickle else setbacks + 1
@@ -113,23 +116,40 @@ class Cancellation:
         return sought, sought < users
 
     def _verify(
-        self, group: Group, new: Bits, old: Verdict, settling: float, is_probe: bool
+        self, group: Group, new: Proposal, old: Verdict, settling: float, is_probe: bool
     ) -> Verdict:
         settled = old.log_odds > settling
-        words = np.concatenate([new, old.words[~settled], old.words[settled]])
+        words = np.concatenate([new.words, old.words[~settled], old.words[settled]])
+        offsets = np.concatenate([new.offsets, old.offsets[~settled], old.offsets[settled]])
+        proposal = Proposal(words, offsets, new.open_terms)
         odds = old.log_odds[settled], PROBE_ODDS if is_probe else 0.0
-        return verify(group, self.codebook, self.detector, words, old.open_terms, *odds)
+        return verify(group, self.codebook, self.detector, self.synchronizer, proposal, *odds)
+
+    def _no_offsets(self, count: int) -> NDArray:
+        return np.zeros((count, 2 if self.synchronizer else 0))
 
     def warm_up(self) -> None:
-        """Decode one clean user, so that no frame's time includes loading compiled code."""
+        """Compile or load the kernels that this receiver uses, so that no frame pays for it."""
         codebook, rng = self.codebook, np.random.default_rng(0)
         message = np.zeros((1, codebook.code.message_bits), np.uint8)
-        samples = codebook.signals(message).astype(np.complex64)
-        self.run(Group(samples, 1e-9, 1.0, 1, count_is_exact=True), rng)
-        # A lone user leaves the solver no terms to restart or to follow.
-        terms = random_terms(2, codebook.shape, codebook.rank, 1, rng)
-        sweeper = Sweeper(Problem(samples, 1.0, terms), terms)
-        sweeper.reseed(np.array([True, False]), rng)
-        sweeper.follow_restless(1.0, 0.1, 1)
-        # Nor does it leave the demapper rows to compare, as a symbol of equal entries does.
-        codebook.demap([np.ones_like(factor) for factor in terms.factors], variance=1.0)
+        # Two users, whose equal entries leave the demapper several sets of rows to compare.
+        factors = [np.ones((2, codebook.rank, size), np.complex64) for size in codebook.shape]
+        terms = Terms(factors, np.ones((2, 1), np.complex64))
+        problem = Problem(np.ones((1, codebook.channel_uses), np.complex64), 1e-3, terms)
+
+        def clean_user() -> Group:
+            return Group(codebook.signals(message).astype(np.complex64), 1e-9, 1.0, 1, True)
+
+        def verify_word() -> None:
+            nobody = no_terms(codebook.shape, codebook.rank, 1)
+            proposal = Proposal(codebook.code.encode(message), self._no_offsets(1), nobody)
+            verify(clean_user(), codebook, self.detector, self.synchronizer, proposal)
+
+        share_compilation(
+            {
+                "tensor solver": lambda: warm_up_als(problem) if self.solve is als else None,
+                "tensor detector": lambda: self.detector.propose(problem, terms),
+                "tensor verification": verify_word,
+            }
+        )
+        self.run(clean_user(), rng)
