@@ -18,6 +18,10 @@ from urabench_blocks.intrinsics import abs_squared, larger, smaller
 MAX_PART_BITS = 10
 # Level x of the finest part begins at _BOUNDS[x]. Coarser parts use every second, fourth, … bound.
 _BOUNDS = ndtri(np.arange(2**MAX_PART_BITS) / 2**MAX_PART_BITS)
+# At 2^b − 1 + x: where the window around level x of a part of b bits begins.
+_LOWEST_LEVELS = np.concatenate(
+    [(np.arange(2**b) - 1).clip(0, max(2**b - WINDOW, 0)) for b in range(MAX_PART_BITS + 1)]
+)
 
 
 def _points(real_bits: int, imaginary_bits: int) -> NDArray[np.complex128]:
@@ -45,8 +49,9 @@ class DiscGrid:
         tables = [_points(*kind) for kind in kinds]
         self._table = np.concatenate(tables)
         self._offsets = np.cumsum([0, *map(len, tables)])[kind_of_entry.ravel()]
-        highest = np.maximum(2**self.widths - WINDOW, 0)
-        self._highest_window = highest if highest.any() else None
+        # Of the parts with more levels than a window has; 0 for the others.
+        wide = np.where(2**self.widths > WINDOW, self.widths, 0)
+        self._wide_widths, self._wide_starts = wide if wide.any() else None, 2**wide - 1
 
     def levels_of(self, bits: NDArray) -> NDArray:
         """Bits [K, bits] -> levels."""
@@ -97,10 +102,10 @@ class DiscGrid:
     ) -> tuple[NDArray, NDArray]:
         entries = np.ascontiguousarray(entries, np.complex128)
         # Soft decisions weigh a window of each part's levels, around the nearest.
-        if self._highest_window is None:
-            lowest = np.zeros((len(entries), len(self.widths)), np.int64)
-        else:
-            lowest = np.minimum(np.maximum(self.quantize(entries) - 1, 0), self._highest_window)
+        lowest = np.zeros((len(entries), len(self.widths)), np.int64)
+        if self._wide_widths is not None:
+            _quantize(entries, self._wide_widths, _BOUNDS, lowest)
+            lowest = _LOWEST_LEVELS.take(lowest + self._wide_starts)
         variances = np.ascontiguousarray(variances, np.float64)
         return posteriors(entries, variances, llrs, lowest, self.widths, self._table, self._offsets)
 

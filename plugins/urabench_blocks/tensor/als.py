@@ -110,18 +110,18 @@ class Sweeper:
         Returns the sum over these sweeps of the terms swept: 0 if too many move.
         """
         count = active = len(self.moves)
-        limit, signals, work = UNCONVERGED * tolerance, self._signals, 0
+        limit, work = UNCONVERGED * tolerance, 0
         for _ in range(sweeps):
             unconverged, largest = _count_above(self.moves, active, limit)
             if largest < tolerance or not unconverged:
                 break
             if unconverged <= UNCONVERGED_SHARE * active:
                 active = _move_to_front(self._state, self._starts, self.moves, limit)
-                signals = signals[:active]
+                arguments = *self._arrays, self._signals[:active], float(damping), self.moves
                 self._renew_grams()
             elif active == count:
                 break
-            sweep(*self._arrays, signals, float(damping), self.moves)
+            sweep(*arguments)
             work += active
         if work:
             self._renew_grams()
