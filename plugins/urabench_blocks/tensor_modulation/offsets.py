@@ -17,7 +17,7 @@ from urabench_blocks.tensor.terms import Terms
 from urabench_blocks.tensor_modulation.transmitter import TensorEncoder
 
 # Cycles of phase over a tensor between neighbouring trials. For 100 TBM users in the OFDM setting,
-# a step of 1/4 missed a tenth more of them, and a step of 1/3 missed over half as many again.
+# a step of 1/4 missed about 10% more of them, and a step of 0.31 about 60% more.
 SEARCH_STEP = 1 / 6
 # A runner-up is tried if it explains at most so much less energy, in units of σ². 30 did no better.
 RETRY_GAP = 12.0

@@ -6,8 +6,8 @@ is a digit of the subcarrier and a digit of the symbol. So the subcarrier and th
 are sums of one term from each mode, and a phase ramp is a Kronecker product of one ramp a mode.
 
 The first mode has the highest digit of the symbol, and the last mode that of the subcarrier. Each
-then shows mainly one of a user's two offsets. With both in one mode, TBM missed half as many users
-again.
+then shows mainly one of a user's two offsets. With both in one mode, TBM missed about 50% more
+users.
 """
 
 from collections.abc import Sequence
