@@ -136,6 +136,10 @@ def fit_synchronizer(
     The options are a scheme's. Their names differ from those of the channels' options, which
     could otherwise not be conditions in `[[scheme.when]]`.
 
+    >>> link = Link(payload_bits=100, channel_uses=3200)
+    >>> fit_synchronizer(link, max_frequency_offset=0.4).grid()[:, 1].round(2).tolist()
+    [-0.3, -0.1, 0.1, 0.3]
+
     Args:
         max_timing_offset_us: On an OFDM grid, the receiver expects delays from 0 to this.
         max_frequency_offset_hz: On an OFDM grid, it expects carrier offsets within ± this.

@@ -41,7 +41,9 @@ def classify(frames: Sequence[FrameDetails], bits: int) -> tuple[np.ndarray, dic
     no_sign = "No sign that such users are missed more often."
     meanings = {
         WHOLE: "More than half of the frame's users, and at least two, were missed.",
-        WEAK: f"Gain times energy is {-weak:.1f} dB or less." if weak_rate else no_sign,
+        WEAK: f"Gain times energy is {-weak:.1f} dB or less.".replace("-", "−")
+        if weak_rate
+        else no_sign,
         PREFIX: f"Another message has the same first {prefix:.0f} bits."
         if prefix_rate
         else no_sign,

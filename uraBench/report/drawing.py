@@ -43,7 +43,7 @@ _MISSES: dict[str, tuple[str, bool, str]] = {
     Status.FAILED: ("$!$", True, "Failed"),
     Status.ALREADY_MET: ("+", False, "Target met in all the range"),
 }
-_MARKERS = "os^DvPX*ph<>"
+_MARKERS = "os^Dv*ph<>dH"  # No cross or plus, which mark failures.
 _DASHES = [
     (),
     (4, 1.5),
@@ -184,7 +184,7 @@ def _mark_misses(axes: Axes, chart: Chart) -> list[Line2D]:
             look = {
                 "marker": marker,
                 "color": _look(curve)["color"],
-                "ms": 5,
+                "ms": 4,
                 "mew": 1.1,
                 "zorder": 4,
             }
