@@ -22,6 +22,13 @@ from uraBench.registry import discover
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+BOARDS = {
+    "gaussian": "Gaussian",
+    "one-antenna": "Rayleigh fading, 1 antenna",
+    "eight-antenna": "Rayleigh fading, 8 antennas",
+    "rayleigh": "Rayleigh fading, 50 antennas",
+    "ofdm": "OFDM with delays and offsets, 50 antennas",
+}
 PART = re.compile(r"(<!-- generated: (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -90,6 +97,21 @@ def gains(report: str, *pairs: str) -> str:
         cell=[_estimate(*row) for row in table.filter(regex="^gain_db(_low|_high)?$").to_numpy()],
     )
     return _pivot(pd.concat(table[table.scheme == pair] for pair in pairs), "active_users")
+
+
+def leaders() -> str:
+    """The best entry at K = 100 and at the largest K, with those that are not clearly worse."""
+    rows = []
+    for board, title in BOARDS.items():
+        results = load_results(ROOT / "reports" / f"{board}-leaderboard")
+        found = results.required.dropna(subset="ebn0_db").sort_values("ebn0_db")
+        for users in (100, found.active_users.max()):
+            best = found[found.active_users == users].iloc[0]
+            ties = results.gains.query("active_users == @users & better == @best.scheme & ~distinct")
+            names = " or ".join(n.removesuffix(" (uraBench)") for n in (best.scheme, *ties.worse))
+            estimate = _estimate(best.ebn0_db, best.ebn0_db_low, best.ebn0_db_high)
+            rows.append([title * (users == 100), str(users), estimate, names])
+    return _table(["Channel", "K", "Eb/N0", "Best scheme (several if too close to tell)"], rows)
 
 
 def _estimate(value: float, low: float, high: float) -> str:
