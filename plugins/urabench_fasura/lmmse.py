@@ -9,7 +9,7 @@ from urabench_blocks.pilot_access.cancellation import MIN_RIDGE
 
 # Relative residual at which the symbols' equations count as solved: 60 dB below the signal.
 TOLERANCE = 1e-3
-# The paper's link needs under 20 steps. Only a crowded frame with hardly any noise needs more.
+# The paper's link needs under 10 steps. Only a crowded frame with hardly any noise needs more.
 MAX_STEPS = 200
 
 

@@ -10,6 +10,7 @@ from urabench_blocks.polar import Bits, CrcPolarCode
 from urabench_odma.patterns import Patterns, add_at
 
 # Patterns tried beyond the number of users still missing, since idle ones can outscore active ones.
+# It stands for "a few" in the scheme's description, and is not tuned.
 SPARE_PATTERNS = 10
 MAX_ROUNDS = 200
 
