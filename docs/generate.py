@@ -107,7 +107,9 @@ def leaders() -> str:
         found = results.required.dropna(subset="ebn0_db").sort_values("ebn0_db")
         for users in (100, found.active_users.max()):
             best = found[found.active_users == users].iloc[0]
-            ties = results.gains.query("active_users == @users & better == @best.scheme & ~distinct")
+            ties = results.gains.query(
+                "active_users == @users & better == @best.scheme & ~distinct"
+            )
             names = " or ".join(n.removesuffix(" (uraBench)") for n in (best.scheme, *ties.worse))
             estimate = _estimate(best.ebn0_db, best.ebn0_db_low, best.ebn0_db_high)
             rows.append([title * (users == 100), str(users), estimate, names])

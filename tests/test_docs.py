@@ -119,3 +119,27 @@ def test_a_committed_report_is_that_of_its_scenario(name):
     )
     assert manifest.status == "complete"
     assert manifest.scenario.model_dump(mode="json") == plan.scenario.model_dump(mode="json")
+
+
+@pytest.mark.parametrize(
+    ("curve", "report", "entry"),
+    [
+        ("14-fold ALOHA with polar codes", "one-antenna-leaderboard", "14-fold"),
+        ("ODMA", "gaussian-leaderboard", "ODMA as"),
+        ("FASURA", "rayleigh-leaderboard", "FASURA as"),
+        ("Pilot-based", "rayleigh-leaderboard", "Pilot-polar as"),
+        ("Covariance CCS", "ccs-covariance", "Covariance"),
+        ("CCS-AMP", "ccs-amp", "CCS-AMP, no"),
+    ],
+)
+def test_the_largest_difference_from_a_published_curve(curve, report, entry):
+    lines = (ROOT / "docs/published-curves.md").read_text("utf-8").splitlines()
+    cells = next(line for line in lines if line.startswith(f"| {curve} | `")).split(" | ")
+    results = load_results(ROOT / "reports" / report)
+    ours = results.required[results.required.scheme.str.startswith(entry)]
+    ours = dict(zip(ours.active_users, ours.ebn0_db, strict=True))
+    theirs = {p.active_users: p.ebn0_db for p in results.manifest.published if p.scheme == curve}
+    difference, users = max(
+        ((ours[k] - theirs[k], k) for k in map(int, cells[3].split(", "))), key=lambda d: abs(d[0])
+    )
+    assert f"{difference:+.2f} at K = {users}" in cells[4].replace("−", "-")
