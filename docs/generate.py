@@ -100,7 +100,7 @@ def gains(report: str, *pairs: str) -> str:
 
 
 def leaders() -> str:
-    """The best entry at K = 100 and at the largest K, with those that are not clearly worse."""
+    """The best entry at K = 100 and at the largest K, with those that may be within 0.05 dB."""
     rows = []
     for board, title in BOARDS.items():
         results = load_results(ROOT / "reports" / f"{board}-leaderboard")
@@ -108,12 +108,12 @@ def leaders() -> str:
         for users in (100, found.active_users.max()):
             best = found[found.active_users == users].iloc[0]
             ties = results.gains.query(
-                "active_users == @users & better == @best.scheme & ~distinct"
+                "active_users == @users & better == @best.scheme & gain_db_low < 0.05"
             )
-            names = " or ".join(n.removesuffix(" (uraBench)") for n in (best.scheme, *ties.worse))
+            names = ", ".join(n.removesuffix(" (uraBench)") for n in (best.scheme, *ties.worse))
             estimate = _estimate(best.ebn0_db, best.ebn0_db_low, best.ebn0_db_high)
             rows.append([title * (users == 100), str(users), estimate, names])
-    return _table(["Channel", "K", "Eb/N0", "Best scheme (several if too close to tell)"], rows)
+    return _table(["Channel", "K", "Eb/N0", "Best scheme, and any that come very close"], rows)
 
 
 def _estimate(value: float, low: float, high: float) -> str:
