@@ -43,7 +43,7 @@ _MISSES: dict[str, tuple[str, bool, str]] = {
     Status.FAILED: ("$!$", True, "Failed"),
     Status.ALREADY_MET: ("+", False, "Target met in all the range"),
 }
-_MARKERS = "os^Dv*ph<>dH"  # No cross or plus, which mark failures.
+_MARKERS = "os^Dvph<>*dH"  # No cross or plus, which mark failures.
 _DASHES = [
     (),
     (4, 1.5),
