@@ -111,7 +111,7 @@ def leaders() -> str:
             )
             names = ", ".join(n.removesuffix(" (uraBench)") for n in (best.scheme, *ties.worse))
             estimate = _estimate(best.ebn0_db, best.ebn0_db_low, best.ebn0_db_high)
-            rows.append([title * (users == 100), str(users), estimate, names])
+            rows.append([title if users == 100 else "", str(users), estimate, names])
     return _table(["Channel", "K", "Eb/N0", "Best scheme, and any that come very close"], rows)
 
 

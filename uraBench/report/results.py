@@ -12,7 +12,11 @@ if TYPE_CHECKING:
 
 
 class Results(Tables):
-    """The content of a results folder. `Tables` describes its attributes."""
+    """The content of a results folder.
+
+    The attributes `table`, `required`, `pairs` and `gains` are pandas DataFrames. They hold
+    results.csv, required.csv, pairs.csv and gains.csv. `folder` is the path of the folder.
+    """
 
     def plot(
         self,

@@ -58,7 +58,7 @@ def tune(
 
     Args:
         out: The scenario to write. By default <scenario name>-tuned.toml, beside the scenario.
-        seed: Of the races. By default the scenario's, plus 1000.
+        seed: The seed to tune on. By default the scenario's, plus 1000.
     """
     settings, overrides = WorkerSettings(workers, client or scheduler, progress), tuple(overrides)
     original = make_plan(scenario, overrides)
