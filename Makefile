@@ -2,17 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# Many tests wait for other processes, so two cores keep three of them busy.
+PYTEST = $(BIN)/pytest --quiet --numprocesses 3 --dist worksteal
 
 # The tools are installed without bytecode, which is quicker if Python may then write what it needs.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test docs lint released reports
+.PHONY: run test test-all docs lint released reports
 
 run: $(VENV)/.installed
 	$(BIN)/urabench run scenarios/quick-start.toml
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-all: $(VENV)/.installed-dev
+	$(PYTEST)
 
 docs: $(VENV)/.installed-docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/docs

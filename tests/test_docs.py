@@ -79,6 +79,7 @@ def test_recipes(folder, mark, text):
     assert results.ok and results.measured.error.min() < 0.5
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_in_a_kernel(folder):
     notebook = nbformat.read(ROOT / "examples/first-scheme.ipynb", as_version=4)
     NotebookClient(notebook, timeout=300, kernel_name="python3").execute()

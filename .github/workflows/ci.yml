@@ -19,6 +19,7 @@ jobs:
           key: tests-${{ matrix.python }}-${{ github.sha }}
           restore-keys: tests-${{ matrix.python }}-
       - run: bash .ci/run
+      - run: .venv/bin/pytest --quiet --numprocesses auto -m slow
   elsewhere:
     runs-on: ${{ matrix.system }}
     strategy:

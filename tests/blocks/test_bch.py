@@ -31,6 +31,7 @@ def test_generator_is_that_of_galois(bits, length, parent, errors):
     assert np.array_equal(code.generator, reference.generator_poly.coeffs)
 
 
+@pytest.mark.slow
 def test_encodes_and_decodes_like_galois_also_beyond_its_radius():
     rng, code, reference = np.random.default_rng(1), ShortenedBch(204, 220), galois.BCH(255, 239)
     messages = words_with_extremes(rng, 60, 204)
@@ -53,6 +54,7 @@ def test_corrects_up_to_its_radius(bits, length):
         assert valid.all() and np.array_equal(corrected, words)
 
 
+@pytest.mark.slow
 def test_list_decoding_finds_the_likeliest_word():
     rng, code = np.random.default_rng(3), ShortenedBch(10, 20)
     codebook = code.encode(all_words(10))

@@ -108,6 +108,7 @@ def signal_and_error(name):
     return [*signal.real.tolist(), *signal.imag.tolist()], outcome.pupe
 
 
+@pytest.mark.slow
 def test_every_scheme_sends_the_same_and_decodes_without_the_compiler():
     code = (
         "import json, warnings, test_compiled as t; warnings.simplefilter('error', RuntimeWarning);"

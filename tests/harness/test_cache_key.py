@@ -248,6 +248,7 @@ def test_what_the_scheme_writes_itself_costs_no_frames(new_frames):
     assert quality(run(scenario)) == "bad"
 
 
+@pytest.mark.slow
 def test_a_renamed_project_keeps_its_frames(folder, new_frames, monkeypatch):
     _, _, code = SOURCES["a cached kernel with a constant from data"]
     write("a/level.txt", "0")
@@ -257,6 +258,7 @@ def test_a_renamed_project_keeps_its_frames(folder, new_frames, monkeypatch):
     assert new_frames("b/s.toml", "b/out") == 0
 
 
+@pytest.mark.slow
 def test_a_shipped_plugin_that_was_edited_is_outside_code(folder):
     copy = shutil.copytree(Path(urabench_channels.__file__).parent, "other/urabench_channels")
     models = Path(copy, "models.py")

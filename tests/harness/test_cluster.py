@@ -130,6 +130,7 @@ def test_neither_a_nanny_nor_an_edit_changes_a_count(shared, folder, monkeypatch
     assert not any(shared.get_metadata("urabench").values())
 
 
+@pytest.mark.slow
 def test_a_slow_fetch_is_waited_for(shared, folder, monkeypatch):
     handlers, delays = shared.cluster.scheduler.handlers, [2.5]
     gather = handlers["gather"]
@@ -170,6 +171,7 @@ def test_a_killed_client_leaves_no_hung_frame(shared, folder):
     assert shared.submit(abs, -1).result(timeout=60) == 1  # On the worker's only thread.
 
 
+@pytest.mark.slow
 def test_only_the_point_that_kills_its_workers_fails(shared, folder, monkeypatch):
     monkeypatch.setattr(retry, "FATAL_LOSSES", 1)
     statement = "if is_high: __import__('psutil').Process().parents()[1].kill(); time.sleep(600)"
@@ -178,6 +180,7 @@ def test_only_the_point_that_kills_its_workers_fails(shared, folder, monkeypatch
     assert "every Dask worker that ran it died" in str(results.failures)
 
 
+@pytest.mark.slow
 def test_workers_that_reach_their_wall_time_change_no_count(shared, folder):
     scenario = doing(
         'if is_high and not (HERE / "last").exists(): '
@@ -195,6 +198,7 @@ def test_workers_that_reach_their_wall_time_change_no_count(shared, folder):
         assert results.result().ok and counts(results.result()) == counts(run(toy_scenario()))
 
 
+@pytest.mark.slow
 def test_an_adaptive_cluster_grows_from_nothing_and_replaces_expired_jobs(folder):
     settings = {"n_workers": 0, "threads_per_worker": 1, "processes": False, "protocol": "tcp"}
     scenario = doing(
@@ -280,6 +284,7 @@ def test_unfit_workers_are_refused_and_live(start, folder):
             worker.kill()
 
 
+@pytest.mark.slow
 def test_a_frozen_scheduler_ends_the_run_by_itself_or_on_sigterm(start, folder, monkeypatch):
     file = folder / "scheduler.json"
     scheduler = start("scheduler", "--port=0", f"--scheduler-file={file}", prelude=NO_URABENCH)

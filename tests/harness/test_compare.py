@@ -42,6 +42,7 @@ def test_a_missing_or_failed_point_fails(folder):
     assert urabench("compare", "baseline", "fewer").exit_code == 1
 
 
+@pytest.mark.slow
 def test_searches_are_compared_although_their_points_differ(folder):
     tables = {
         "sweep": {"active_users": 4},
@@ -83,6 +84,7 @@ def test_false_regressions_are_rare_for_reports_without_frames(collapses):
     assert verdicts.count("regression") <= 0.01 * len(verdicts)
 
 
+@pytest.mark.slow
 def test_a_fifth_of_a_decibel_lost_by_btdm_is_caught(folder):
     Path("lossy.py").write_text(
         "import dataclasses, types, urabench_btdm\n"

@@ -97,6 +97,7 @@ def has_frames():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+@pytest.mark.slow
 def test_a_stopped_run_resumes_to_the_same_counts(folder, name):
     stop = {"min_frames": 100, "max_frames": 400, "relative_width": 0.25}
     scenario = write_scenario(toy_scenario(bpsk(seconds=0.006), stop=stop))

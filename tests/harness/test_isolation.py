@@ -75,6 +75,7 @@ def test_a_scheme_and_a_channel_each_have_their_own_helper(folder):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
+@pytest.mark.slow
 def test_a_sweep_of_large_codebooks_holds_one_at_a_time(folder):
     import resource
 
@@ -157,6 +158,7 @@ def test_a_mapped_file_that_is_saved_again_mixes_no_numbers(folder, size):
 
 
 @needs_c
+@pytest.mark.slow
 def test_a_library_that_is_compiled_again_changes_nothing_in_a_run(folder):
     compile_c(SETTING.format(0.9), "setting.so")
     code = IN_C.replace("library.get)", "lambda: pause(library.get()))")
@@ -167,6 +169,7 @@ def test_a_library_that_is_compiled_again_changes_nothing_in_a_run(folder):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs cat")
+@pytest.mark.slow
 def test_an_unseen_edit_during_a_run_is_found_at_its_end(folder):
     code = """
     import subprocess
@@ -180,6 +183,7 @@ def test_an_unseen_edit_during_a_run_is_found_at_its_end(folder):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.slow
 def test_time_spent_suspended_does_not_count_against_a_frame(folder):
     def suspend(process):
         job = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]

@@ -46,6 +46,7 @@ def test_only_the_newcomer_is_simulated_and_the_summary_is_about_it(folder):
     assert f"urabench run {NAME} --scheme mine.py:build" in results.manifest.command
 
 
+@pytest.mark.slow
 def test_a_copy_serves_too_but_a_changed_entry_and_fresh_are_simulated(folder):
     urabench("scenarios", NAME)
     scenario = make_plan(

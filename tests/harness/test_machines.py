@@ -32,6 +32,7 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX")
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_closed_pipe_or_terminal_does_not_end_a_run(folder):
     code = """
         import pathlib, time
@@ -99,6 +100,7 @@ def test_kernels_compile_where_nothing_can_be_written(folder):
     assert str(folder) in output and "[[1 1]]" in output
 
 
+@pytest.mark.slow
 def test_others_files_are_neither_replaced_nor_removed(folder):
     mine = ["out/figures/required.pdf", "out/figures/error-K50.png", "out/plugins.log", "out/a.csv"]
     for name in mine:
@@ -145,6 +147,7 @@ def test_two_scenarios_of_one_name_do_not_replace_each_others_report(folder):
     assert run("b/study.toml", None).manifest.scenario.title == "b"
 
 
+@pytest.mark.slow
 def test_a_code_page_gets_a_hyphen_for_the_minus_sign(folder):
     scenario = write_scenario(toy_scenario(sweep={"active_users": 4, "ebn0_db": -2}))
     environment = os.environ | {"PYTHONIOENCODING": "cp1252"}

@@ -22,6 +22,7 @@ pytestmark = pytest.mark.usefixtures("with_octave")
 
 
 @needs_octave
+@pytest.mark.slow
 def test_the_same_bpsk_gives_the_same_counts_in_both_languages():
     noisy = "disp('hello'), x = 1, warning('careful'); reception.record('rounds', 3);"
     schemes = [bpsk(), mine(decoder=noisy), bpsk("mixed", decoder={"plugin": "mine.m"})]
@@ -139,6 +140,7 @@ def test_habits_of_scripts_neither_hang_nor_break_the_bridge(monkeypatch, has_pi
 
 
 @needs_octave
+@pytest.mark.slow
 def test_failures_name_their_cause_and_leave_no_engine():
     late = "if reception.noise_variance < 0.6, {}; end"
     schemes = [

@@ -14,6 +14,7 @@ pytestmark = pytest.mark.usefixtures("with_octave")
 
 
 @needs_octave
+@pytest.mark.slow
 def test_a_run_follows_edits_of_what_it_uses_and_nothing_else():
     function("lib/sign_of.m", 1)
     function("project/unrelated.m", 1)

@@ -46,6 +46,7 @@ def test_namesakes_that_differ_stay_apart_and_other_seeds_are_not_paired():
     assert merged.pairs.frames.tolist() == [0, 0] and merged.pairs.distinct.all()
 
 
+@pytest.mark.slow
 def test_other_links_and_channels_are_never_ranked_together():
     link = {"payload_bits": 16, "channel_uses": 64}
     folders = [

@@ -172,6 +172,7 @@ def test_a_bound_for_another_channel_is_refused(folder):
         run(toy_scenario(link=link, bound={"plugin": "rayleigh-converse"}))
 
 
+@pytest.mark.slow
 def test_the_summary_names_the_best_of_every_plugin(folder):
     schemes = bpsk("A"), bpsk("A, weaker", gain_db=-0.5), {"name": "B", "plugin": "toys.py:weak"}
     sweep = {"active_users": 4, "ebn0_db": [4, 6, 8, 10]}

@@ -54,6 +54,7 @@ def test_a_decoder_that_sees_what_was_sent_fails(folder, leak):
     assert "sees what was sent" in results.failures[0].message and results.measured.empty
 
 
+@pytest.mark.slow
 def test_global_generators_repeat_and_keep_frames_paired(folder):
     code = """
         import random, numba

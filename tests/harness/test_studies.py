@@ -24,6 +24,7 @@ def link(**sizes):
     return {"payload_bits": 16, "channel_uses": 64, "real": True} | sizes
 
 
+@pytest.mark.slow
 def test_an_antenna_sweep_meets_its_closed_form_in_every_table(folder):
     scenario = toy_scenario(
         COMBINING,
@@ -44,6 +45,7 @@ def test_an_antenna_sweep_meets_its_closed_form_in_every_table(folder):
     assert [chart.name for chart in error_charts(chosen)] == [f"error-K1-N{n}" for n in (1, 2, 4)]
 
 
+@pytest.mark.slow
 def test_the_figure_of_a_search_skips_its_probes(folder):
     scenario = toy_scenario(
         COMBINING,
@@ -67,6 +69,7 @@ def test_a_swept_point_is_the_point_of_a_plain_scenario(new_frames):
     assert missing.others == {"channel_uses": 64}
 
 
+@pytest.mark.slow
 def test_a_search_over_antennas_meets_its_closed_form(folder):
     fewest = next(n for n in range(1, 99) if bpsk_pupe(-3.5, n) <= 0.05)
     search = {"over": "antennas", "range": [1, 64]}
@@ -91,6 +94,7 @@ def test_a_search_over_users_meets_its_closed_form(folder):
     assert results.gains[["better", "gain"]].to_numpy().tolist() == [["40 slots", 21]]
 
 
+@pytest.mark.slow
 def test_a_search_stops_at_its_width(folder):
     threshold = 10 * math.log10(norm.isf(1 - 0.95 ** (1 / 16)) ** 2 / 2)
     scenario = toy_scenario(
@@ -132,6 +136,7 @@ def test_ranks_and_gains_use_the_pairing(folder):
     assert gain.gain_db_worst_case_low < gain.gain_db_low < 1 < gain.gain_db_high < 1.15
 
 
+@pytest.mark.slow
 def test_worst_case_pairing_tells_apart_schemes_whose_intervals_overlap(folder):
     tables = {"stop": {"frames": 1000}, "search": {"target": 0.1}, "intervals": "worst-case"}
     results = run(toy_scenario(bpsk("A"), bpsk("B", gain_db=-0.3), **tables))
@@ -182,6 +187,7 @@ def test_channel_options_are_swept_with_bounds_and_replay_following(folder):
     assert "--at=k_factor=0" in command and urabench(*shlex.split(command)[1:]).exit_code == 0
 
 
+@pytest.mark.slow
 def test_cases_of_a_channel_are_one_axis(folder):
     cases = [{"name": "plain"}, {"name": "direct", "k_factor": 9}]
     tables = {"link": {"payload_bits": 16, "channel_uses": 64}, "stop": {"frames": 20}}

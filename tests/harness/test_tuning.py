@@ -14,6 +14,7 @@ PEAKED = """
 """
 
 
+@pytest.mark.slow
 def test_the_best_option_is_found_on_a_fifth_of_the_grid_and_another_seed(folder):
     write("peaked.py", PEAKED)
     scenario = toy_scenario(
