@@ -13,6 +13,7 @@ from uraBench import load_results
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses bin/")
+@pytest.mark.slow
 def test_a_newcomers_path(tmp_path):
     venv.create(tmp_path / "env", symlinks=True)
     # Libraries are borrowed, so that this needs no network. An editable install is not.

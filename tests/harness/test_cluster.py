@@ -113,6 +113,7 @@ def shared(environment):
         yield client
 
 
+@pytest.mark.slow
 def test_neither_a_nanny_nor_an_edit_changes_a_count(shared, folder, monkeypatch, capfd):
     hashing = "words[0] ^= hash(words.tobytes()) % 2"
     scenario = doing(f'{hashing}; print("trim", os.getenv("MALLOC_TRIM_THRESHOLD_"))')
@@ -147,6 +148,7 @@ def test_a_slow_fetch_is_waited_for(shared, folder, monkeypatch):
     assert not delays and len(asked) == len(set(asked))
 
 
+@pytest.mark.slow
 def test_a_failed_point_withdraws_its_waiting_batches(shared, folder):
     statement = (
         'log = HERE / "frames"; is_high and print(file=log.open("a")); '
@@ -158,6 +160,7 @@ def test_a_failed_point_withdraws_its_waiting_batches(shared, folder):
     assert Path("frames").stat().st_size < 40  # Of 50 batches, which would each try two frames.
 
 
+@pytest.mark.slow
 def test_a_killed_client_leaves_no_hung_frame(shared, folder):
     client = start_urabench(
         "run", write_scenario(doing(HANG)), "--scheduler", shared.scheduler.address

@@ -28,6 +28,7 @@ def test_a_regression_is_found_from_committed_files_alone(folder):
     assert "| BPSK | 4 | PUPE |" in worse.stdout and "Improvements" in better.stdout
 
 
+@pytest.mark.slow
 def test_a_missing_or_failed_point_fails(folder):
     baseline = run(toy_scenario(), "baseline")
     fewer = run(toy_scenario(sweep={"active_users": 4, "ebn0_db": 4}), "fewer")

@@ -59,6 +59,7 @@ def test_a_failure_costs_its_own_point_and_is_not_cached(folder):
     assert run(scenario).ok
 
 
+@pytest.mark.slow
 def test_the_report_gives_a_command_that_replays_the_frame(folder):
     result = urabench("run", write_scenario(toy_scenario(faulty("raises"))), "--out", "out")
     assert (

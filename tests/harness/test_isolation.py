@@ -143,6 +143,7 @@ def edited_during_a_run(code, edit, **options):
 
 
 @pytest.mark.parametrize("size", [1, 2_100_000], ids=["copied", "too large to copy"])
+@pytest.mark.slow
 def test_a_mapped_file_that_is_saved_again_mixes_no_numbers(folder, size):
     code = """
     def build(link):

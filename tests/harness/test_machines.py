@@ -52,6 +52,7 @@ def test_a_closed_pipe_or_terminal_does_not_end_a_run(folder):
 
 
 @posix_only
+@pytest.mark.slow
 def test_nothing_outlives_a_run_that_is_killed(folder):
     code = """
         import ctypes, pathlib, subprocess

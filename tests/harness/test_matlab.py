@@ -37,6 +37,7 @@ def test_the_same_bpsk_gives_the_same_counts_in_both_languages():
 
 
 @needs_octave
+@pytest.mark.slow
 def test_builds_share_no_state():
     for home, value in (("a", 1), ("b", 2)):
         for name in ("same.m", "+kit/member.m", "private/hidden.m", f"lib/only_{home}.m"):
@@ -111,6 +112,7 @@ def test_options_the_link_and_what_a_scheme_declares():
 
 @needs_octave
 @pytest.mark.parametrize("has_pipes", [True, False])
+@pytest.mark.slow
 def test_habits_of_scripts_neither_hang_nor_break_the_bridge(monkeypatch, has_pipes):
     if not has_pipes:
         monkeypatch.delattr(os, "mkfifo", raising=False)

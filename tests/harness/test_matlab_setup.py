@@ -27,6 +27,7 @@ def test_declared_options_are_listed_checked_and_swept():
 
 
 @needs_octave
+@pytest.mark.slow
 def test_a_new_project_passes_its_checks_and_runs(monkeypatch):
     assert "aloha_scheme.m" in urabench("new", "aloha", "--language", "matlab").output
     monkeypatch.chdir("aloha")

@@ -20,6 +20,7 @@ def committed(scenario, out):
     return out
 
 
+@pytest.mark.slow
 def test_schemes_from_two_folders_are_paired_as_in_one_run():
     a, b = bpsk("A"), bpsk("B", gain_db=-0.5)
     folders = committed(toy_scenario(a), "a"), committed(toy_scenario(b), "b")
@@ -29,6 +30,7 @@ def test_schemes_from_two_folders_are_paired_as_in_one_run():
     assert urabench("report", "both").exit_code == 0
 
 
+@pytest.mark.slow
 def test_the_same_frames_count_once_and_other_seeds_add_up():
     short = committed(toy_scenario(stop={"frames": 20}), "short")
     long, other = committed(toy_scenario(), "long"), committed(toy_scenario(seed=2), "other")

@@ -112,6 +112,7 @@ HOARDING = """
 """
 
 
+@pytest.mark.slow
 def test_state_between_frames_is_named_and_replays_and_prints_bury_nothing(folder):
     scenario = write_scenario(slicer(HOARDING))
     result = urabench("run", scenario, "--out", "out", "--workers", 1)
@@ -180,12 +181,14 @@ POOLS = {
 
 
 @pytest.mark.parametrize("pool", POOLS)
+@pytest.mark.slow
 def test_pools_of_processes_work(folder, pool):
     if pool == "a pool for each frame" and sys.version_info >= (3, 14):
         pytest.skip("starts Python twice for each frame")
     assert quality(run(slicer(POOLS[pool], frames=12))) == "good"
 
 
+@pytest.mark.slow
 def test_a_decoder_may_give_numba_its_threads(folder):
     code = """
         import numba

@@ -36,6 +36,7 @@ def test_only_what_is_new_is_simulated(new_frames):
     assert counts(run(toy_scenario(a))) == counts(run(toy_scenario(a), "fresh"))
 
 
+@pytest.mark.slow
 def test_a_factory_is_called_once_for_each_worker_and_twice_to_check_it(folder, monkeypatch):
     monkeypatch.setenv("TOY_LOG", "built")
     sweep = {"active_users": [2, 4], "ebn0_db": [2, 4, 6]}
@@ -102,6 +103,7 @@ def test_an_unusable_store_is_left_as_it_is(folder, harm, message):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing(folder):
     import resource
 

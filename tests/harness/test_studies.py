@@ -81,6 +81,7 @@ def test_a_search_over_antennas_meets_its_closed_form(folder):
     assert f"needs {row.antennas:g} antennas" in Path("out/report.md").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_search_over_users_meets_its_closed_form(folder):
     """With 40 slots and no noise to speak of, PUPE is 1 − 40/K, which is 0.05 at K = 42.1."""
     scenario = toy_scenario(
@@ -125,6 +126,7 @@ def test_a_crossing_out_of_range_is_a_status_and_no_number(folder, range_db, sta
     assert row.status == status and np.isnan([row.ebn0_db, row.ebn0_db_low, row.ebn0_db_high]).all()
 
 
+@pytest.mark.slow
 def test_ranks_and_gains_use_the_pairing(folder):
     schemes = bpsk("weak", gain_db=-1), bpsk("A"), bpsk("B", seconds=0)
     sweep = {"active_users": 4, "ebn0_db": [4, 5, 6, 7, 8]}
@@ -145,6 +147,7 @@ def test_worst_case_pairing_tells_apart_schemes_whose_intervals_overlap(folder):
     assert gain.distinct and 0 <= gain.gain_db_low < 0.3 < gain.gain_db_high
 
 
+@pytest.mark.slow
 def test_a_scheme_runs_wherever_it_can_serve(folder):
     picky = COMBINING | {"name": "picky", "least_antennas": 2}
     results = run(toy_scenario(COMBINING, picky, link=link(antennas=[1, 2])), report=True)

@@ -93,6 +93,7 @@ def test_the_weak_checks_of_an_old_report_support_no_claim():
 @pytest.mark.parametrize(
     ("released", "intervals"), [(1, "worst-case"), (2, "sampling")], indirect=["released"]
 )
+@pytest.mark.slow
 def test_a_killed_search_is_reported_and_resumed(intervals):
     assert redraw("reports/killed").manifest.status == "partial"
     resumed = run("killed.toml", "reports/killed", overrides=[f'intervals="{intervals}"'])
