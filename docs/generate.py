@@ -66,7 +66,7 @@ def options() -> str:
 
 
 def required(report: str, across: str = "active_users", query: str = "", *published: str) -> str:
-    """Each value with the distance to the farther end of its interval, and then the `published` curves."""
+    """Each value with the larger margin of its interval, and then the `published` curves."""
     results = load_results(ROOT / "reports" / report)
     table = results.required.query(query) if query else results.required
     table = table.assign(
