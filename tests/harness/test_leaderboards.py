@@ -91,7 +91,7 @@ def test_shipped_frames_are_those_of_todays_code(name, scheme):
     # The frames with most errors tell most. Another processor may round one of them otherwise.
     for index in (-stored.missed).argsort(kind="stable")[:3]:
         frame = setup.frame(row.condition["active_users"], row.condition["ebn0_db"], index)
-        counts = tuple(each[index] for each in vars(stored).values())
+        counts = stored.counts()[index]
         if (agreeing := agreeing + (frame.simulate(built, channel)[:4] == counts)) == 2:
             break
     assert agreeing == 2

@@ -28,6 +28,11 @@ class Sample:
     def __len__(self) -> int:
         return len(self.sent)
 
+    def counts(self) -> list[tuple[int, ...]]:
+        """(sent, missed, listed, false alarms) of each frame."""
+        columns = self.sent, self.missed, self.listed, self.false_alarms
+        return list(zip(*(column.tolist() for column in columns), strict=True))
+
     def first(self, frames: int) -> "Sample":
         counts = self.sent, self.missed, self.listed, self.false_alarms
         return Sample(*(count[:frames] for count in counts))

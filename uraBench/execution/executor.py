@@ -1,6 +1,6 @@
 """Running tasks on this machine. `uraBench.execution.cluster` runs the same tasks elsewhere."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Protocol
 
@@ -41,6 +41,16 @@ class Executor(Protocol):
 
     def close(self) -> Finished:
         """Stop all workers, and return what they had finished."""
+
+
+def run_all(executor: Executor, tasks: Collection[Task]) -> dict[Task, TaskResult]:
+    """Submit the tasks, and wait until all have ended."""
+    for task in tasks:
+        executor.submit(task)
+    results: dict[Task, TaskResult] = {}
+    while len(results) < len(tasks):
+        results.update(executor.collect(0.1))
+    return results
 
 
 class LocalExecutor:

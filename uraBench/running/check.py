@@ -11,10 +11,10 @@ from uraBench.checks.suite import SCHEME_CHECKS, run_checks
 from uraBench.condition import EBN0, USERS, Condition
 from uraBench.contract import Channel, Link, Scheme
 from uraBench.errors import CheckError, InputError, summarise
-from uraBench.execution.executor import LocalExecutor
+from uraBench.execution.executor import LocalExecutor, run_all
 from uraBench.execution.output import OutputCapture
 from uraBench.execution.pool import Listener
-from uraBench.execution.tasks import CheckTask, TaskResult
+from uraBench.execution.tasks import CheckTask
 from uraBench.frame import Frame
 from uraBench.hooks import Factory
 from uraBench.loading.builder import checked_scheme
@@ -76,11 +76,7 @@ def scenario_verdicts(
     plan, verdicts = make_plan(scenario, overrides), []
     tasks = {name: _tasks(plan, name) for name in plan.schemes}
     with closing(LocalExecutor(available_cores(), plan.snapshot, listener)) as executor:
-        for task in (waiting := [task for own in tasks.values() for task in own.values()]):
-            executor.submit(task)
-        results: dict[Any, TaskResult] = {}
-        while len(results) < len(waiting):
-            results.update(executor.collect(0.1))
+        results = run_all(executor, [task for own in tasks.values() for task in own.values()])
     for name, own in tasks.items():
         errors = [results[task].error for task in own.values()]
         refusals = [error for error in errors if error and error.kind != "failed"]

@@ -13,7 +13,8 @@ from uraBench.condition import EBN0, USERS, Condition
 from uraBench.diagnosis.causes import classify
 from uraBench.diagnosis.users import FrameDetails
 from uraBench.errors import InputError
-from uraBench.execution.tasks import Batch, Task, TaskResult
+from uraBench.execution.executor import run_all
+from uraBench.execution.tasks import Batch
 from uraBench.planning import Plan
 from uraBench.report import diagnosis
 from uraBench.report.blocks import Block, Heading, Paragraph
@@ -45,7 +46,7 @@ def diagnose(folder: Path, scheme: str, users: float | None = None) -> tuple[Pat
     lines, parts, drawings = [], [], {}
     for number, (row, frames) in enumerate(_replayed(plan, rows), 1):
         where, link = condition_text(row.condition), plan.link(row.condition)
-        stored = zip(*vars(tables.frames[row.point][plan.scenario.seed]).values(), strict=True)
+        stored = tables.frames[row.point][plan.scenario.seed].counts()
         if differing := sum(now.counts != then for now, then in zip(frames, stored, strict=False)):
             warning = (
                 f"At {where}, {count(differing, 'frame')} gave other counts than those stored."
@@ -97,26 +98,15 @@ def _near_target(tables: Tables, scheme: str, users: float | None) -> list[Schem
 
 
 def _replayed(plan: Plan, rows: list[SchemeRow]) -> Iterator[tuple[SchemeRow, list[FrameDetails]]]:
-    waiting: dict[Task, SchemeRow] = {}
+    waiting: dict[Batch, SchemeRow] = {}
+    for row in rows:
+        affordable = max(int(_SECONDS / max(row.decode_seconds, 1e-9)), _FEWEST_FRAMES)
+        indices, key = range(min(row.frames, affordable, _MOST_FRAMES)), row.condition
+        where = plan.setup(row.point), plan.scenario.stop.frame_timeout, key[USERS], key[EBN0]
+        waiting[Batch(*where, indices, with_details=True)] = row
+    log.info("replaying %s", count(sum(len(batch.indices) for batch in waiting), "frame"))
     with closing(WorkerSettings().executor(plan)) as executor:
-        for row in rows:
-            affordable = max(int(_SECONDS / max(row.decode_seconds, 1e-9)), _FEWEST_FRAMES)
-            indices, key = range(min(row.frames, affordable, _MOST_FRAMES)), row.condition
-            where = (
-                plan.setup(row.point),
-                plan.scenario.stop.frame_timeout,
-                key[USERS],
-                key[EBN0],
-            )
-            executor.submit(batch := Batch(*where, indices, with_details=True))
-            waiting[batch] = row
-        log.info(
-            "replaying %s",
-            count(sum(len(b.indices) for b in waiting if isinstance(b, Batch)), "frame"),
-        )
-        results: dict[Task, TaskResult] = {}
-        while len(results) < len(waiting):
-            results.update(executor.collect(0.1))
+        results = run_all(executor, waiting.keys())
     for task, row in waiting.items():
         if error := results[task].error:
             raise InputError(

@@ -17,7 +17,6 @@ from uraBench.matlab.engine import close_engines
 from uraBench.outcome import Point
 from uraBench.planning import Plan, make_plan
 from uraBench.results.manifest import read_manifest
-from uraBench.scenario.model import Report
 from uraBench.scenario.values import MAX_DECIBELS, MAX_USERS, whole_if_possible
 from uraBench.seeding import keeping_global_generators
 from uraBench.snapshot.imports import activate, set_numba_cache
@@ -127,8 +126,6 @@ def plan_of_results(folder: Path) -> Plan:
             "there, with uraBench.Frame"
         )
     home = (folder / manifest.scenario_folder).resolve()
-    scenario = manifest.scenario.model_copy(
-        update={"bound": (), "published": (), "report": Report()}
-    )
+    scenario = manifest.scenario.without_report()
     # Results that were moved, such as those downloaded from CI, find their plugins from here.
     return make_plan(scenario.located((home if home.is_dir() else Path.cwd()) / "manifest.json"))

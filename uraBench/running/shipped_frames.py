@@ -21,7 +21,6 @@ from uraBench.results.info import SchemeInfo
 from uraBench.results.rows import SchemeRow
 from uraBench.results.tables import Tables, read_tables
 from uraBench.sampling.jobs import make_jobs
-from uraBench.scenario.model import Report
 from uraBench.scenario.shipped import shipped_reports
 from uraBench.store.entry import CacheEntry
 from uraBench.store.folder import MANIFEST
@@ -44,9 +43,7 @@ def add_shipped_frames(plan: Plan, store: Store, out: Path) -> None:
 
 def _add(tables: Tables, plan: Plan, store: Store, mark: str) -> None:
     manifest = tables.manifest
-    source = make_plan(
-        manifest.scenario.model_copy(update={"bound": (), "published": (), "report": Report()})
-    )
+    source = make_plan(manifest.scenario.without_report())
     needed = {plan.setup(Point(name, at)).key for name in plan.schemes for at in plan.conditions()}
     infos, entries = {info.name: info for info in manifest.schemes}, dict[str, str]()
     curves: dict[Point, dict[float, tuple[str, int]]] = defaultdict(dict)
@@ -94,13 +91,7 @@ def _entry(setup: Setup, info: SchemeInfo, row: SchemeRow, store: Store) -> str:
 
 def _add_point(tables: Tables, row: SchemeRow, key: PointKey, store: Store, machine: str) -> None:
     """Each frame gets the point's mean energy, time and records, which are all that is kept."""
-    counts = zip(
-        *(
-            c.tolist()
-            for c in vars(tables.frames[row.point][tables.manifest.scenario.seed]).values()
-        ),
-        strict=True,
-    )
+    counts = tables.frames[row.point][tables.manifest.scenario.seed].counts()
     mean, peak = row.cells["energy_mean"], row.cells["energy_peak"]
     means = mean, mean * peak, peak, row.decode_seconds  # The largest variance that fits.
     records = {n: row.cells[n] for n in tables.manifest.records if not math.isnan(row.cells[n])}

@@ -230,6 +230,10 @@ class Scenario(Table):
         copy._file, copy._overrides = file and file.absolute(), tuple(overrides)
         return copy
 
+    def without_report(self) -> "Scenario":
+        """Only what decides the frames, so that it needs no bound and no published file."""
+        return self.model_copy(update={"bound": (), "published": (), "report": Report()})
+
     def as_document(self) -> dict[str, Any]:
         """Unlike `model_dump`, this leaves objects among the options as they are."""
         return _as_document(self)
