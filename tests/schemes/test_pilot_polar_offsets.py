@@ -5,6 +5,7 @@ from inspect import signature
 import numpy as np
 import pytest
 
+from ofdm_support import OFFSETS, RANGES, error_rate
 from uraBench import Frame, Link, check_scheme
 from urabench_blocks.synchronization import fit_synchronizer
 from urabench_channels import fading, ofdm
@@ -17,14 +18,6 @@ from urabench_pilot.transmitter import Transmitter
 
 GRID = Link(100, 3200, 50, subcarriers=80)
 SMALL = Link(60, 560, 8, subcarriers=20)
-OFFSETS = {"timing_offset_us": 2, "frequency_offset_hz": 100}
-RANGES = {"max_timing_offset_us": 2, "max_frequency_offset_hz": 100}
-
-
-def error_rate(scheme, channel, users, ebn0_db, frames=1):
-    frames = (Frame(channel.link, users, ebn0_db, 7, i, known_users=False) for i in range(frames))
-    outcomes = [frame.simulate(scheme, channel) for frame in frames]
-    return np.mean([outcome.missed + outcome.false_alarms for outcome in outcomes]) / max(users, 1)
 
 
 def slots(scheme):

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from uraBench import Frame, Link, check_scheme
+from ofdm_support import OFFSETS, RANGES, error_rate
+from uraBench import Link, check_scheme
 from urabench_blocks.tensor_modulation.placement import place_on_grid
 from urabench_btdm import build as btdm
 from urabench_channels import fading, ofdm
@@ -11,14 +12,6 @@ from urabench_tbm import build as tbm
 
 GRID = Link(100, 3200, 50, subcarriers=80)
 SMALL = Link(60, 640, 8, subcarriers=16)
-OFFSETS = {"timing_offset_us": 2, "frequency_offset_hz": 100}
-RANGES = {"max_timing_offset_us": 2, "max_frequency_offset_hz": 100}
-
-
-def error_rate(scheme, channel, users, ebn0_db, frames=1):
-    frames = (Frame(channel.link, users, ebn0_db, 7, i, known_users=False) for i in range(frames))
-    outcomes = [frame.simulate(scheme, channel) for frame in frames]
-    return np.mean([outcome.missed + outcome.false_alarms for outcome in outcomes]) / users
 
 
 @pytest.mark.parametrize(
