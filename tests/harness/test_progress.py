@@ -2,7 +2,12 @@
 
 import pytest
 
-from support import run, slicer, urabench, write, write_scenario
+from support import run, slicer, toy_scenario, urabench, write, write_scenario
+from uraBench.estimates.answer import Status
+from uraBench.execution.forecast import Forecast
+from uraBench.outcome import PointState
+from uraBench.planning import make_plan
+from uraBench.sampling.jobs import make_jobs
 
 SLOW_FACTORY = """
     import time
@@ -33,3 +38,13 @@ def test_building_has_its_own_limit_and_message(folder):
     scenario = slicer(SLOW_FACTORY.format(600)) | {"channel": "impatient.py"}
     [failure] = run(scenario, overrides=["stop.frame_timeout=0.5"]).failures
     assert "building the plugin took more than 1.5 s" in failure.message
+
+
+def test_a_search_with_ten_times_the_users_is_expected_to_take_a_tenth_of_the_frames(folder):
+    tables = {"sweep": {"active_users": [4, 40]}, "stop": {"max_frames": 1000}}
+    plan = make_plan(write_scenario(toy_scenario(search={"range_db": [0, 9]}, **tables)))
+    few, many = make_jobs(plan.scenario, plan.schemes, plan.conditions(without="ebn0_db"))
+    few.states = {5: PointState(few.point(5), Status.COMPLETE, "entry", 900)}
+    few.request, few.result = {}, Status.FOUND
+    many.states = {5: PointState(many.point(5), Status.PARTIAL, "entry", 10)}
+    assert sum(Forecast.frames([few, many], outstanding=lambda point: 10).values()) == 90

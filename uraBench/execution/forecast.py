@@ -40,14 +40,15 @@ class Forecast:
     @staticmethod
     def frames(jobs: Sequence[Job], outstanding: Callable[[PointKey], int]) -> dict[PointKey, int]:
         """Those that are asked for, and a guess at those that will be."""
-        ended = [_used(job.states.values()) for job in jobs if job.result == Status.FOUND]
-        usual = sum(ended) / len(ended) if any(ended) else None
+        # An interval narrows with the number of messages, so a larger K needs fewer frames.
+        ended = [_messages(job.states.values()) for job in jobs if job.result == Status.FOUND]
+        usual_messages = sum(ended) / len(ended) if ended else 0
         frames: dict[PointKey, int] = {}
         for job in (job for job in jobs if job.request):
             points = [v.key for v in job.states.values() if v.status == Status.PARTIAL]
             for point in points:
                 frames.setdefault(point, outstanding(point))
-            frames[points[0]] += _further(job, usual)
+            frames[points[0]] += _further(job, usual_messages / max(points[0].active_users, 1))
         return frames
 
     def _frame_seconds(self, point: PointKey) -> float:
@@ -60,20 +61,22 @@ def is_open_ended(job: Job) -> bool:
     return not isinstance(job, CurveJob) or bool(job.search or job.rule.is_adaptive)
 
 
-def _further(job: Job, usual: float | None) -> int:
-    """Frames beyond its present request."""
-    used = _used(job.states.values())
+def _further(job: Job, usual: float) -> int:
+    """Frames beyond its present request. `usual` is what a whole search takes, or 0 if unknown."""
+    used = sum(state.frames for state in job.states.values())
     if not is_open_ended(job):
         return 0
     if isinstance(job, CurveJob) and job.search is None:
         return job.rule.most - used
     to_a_width = isinstance(job, CurveJob) and job.search and job.search.width
     expected = job.rule.most * (_SEARCH_FRAMES_TO_A_WIDTH if to_a_width else _SEARCH_FRAMES)
-    return math.ceil(max((usual or expected) - used, used / 8))
+    if usual:
+        expected = min(usual, job.rule.most * _SEARCH_FRAMES)
+    return math.ceil(max(expected - used, used / 8))
 
 
-def _used(states: Iterable[PointState]) -> int:
-    return sum(state.frames for state in states)
+def _messages(states: Iterable[PointState]) -> float:
+    return sum(state.frames * state.key.active_users for state in states)
 
 
 def _likenesses(point: PointKey) -> Iterator[object]:
