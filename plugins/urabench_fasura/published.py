@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from uraBench import Reception
 from urabench_blocks.list_decoding import DecodedLists, adaptive_attempts, list_sizes
-from urabench_blocks.pilot_access.cancellation import Cancellation
+from urabench_blocks.pilot_access.cancellation import power
 from urabench_blocks.pilot_access.indices import join
 from urabench_blocks.polar import Bits
 from urabench_fasura import lmmse
@@ -30,25 +30,26 @@ class PublishedReceiver:
         self._list_sizes = list_sizes(QUICK_LIST, list_size)
 
     def decode(self, reception: Reception, rng: np.random.Generator) -> Bits:
-        users, noise_variance = reception.active_users, float(reception.noise_variance)
-        payload_bits = self._layout.index_bits + self._layout.data_bits
-        decoded = Cancellation(reception.samples, noise_variance, payload_bits)
+        layout, noise_variance = self._layout, float(reception.noise_variance)
+        samples = residual = np.ascontiguousarray(reception.samples, dtype=np.complex64)
+        users = reception.active_users
+        expected = round(power(samples) - noise_variance) if users is None else users
+        decoded = np.zeros((0, layout.index_bits + layout.data_bits), dtype=np.uint8)
+        signals = np.zeros((0, len(samples)), dtype=np.complex64)
         rounds = 0
-        while rounds < MAX_ROUNDS and (users is None or len(decoded.messages) < users):
+        while rounds < MAX_ROUNDS and (users is None or len(decoded) < users):
             rounds += 1
-            missing = (
-                max(round(decoded.remaining_power), 1)
-                if users is None
-                else users - len(decoded.messages)
-            )
-            indices = detect(self._transmitter.codebook, decoded.residual, missing)
-            messages = self._read(decoded.residual, indices, noise_variance)
-            messages = messages[decoded.is_new(messages)]
-            if not len(messages):
+            indices = detect(self._transmitter.codebook, residual, max(expected - len(decoded), 1))
+            known = {message.tobytes() for message in decoded}
+            read = self._read(residual, indices, noise_variance)
+            new = read[[message.tobytes() not in known for message in read]]
+            if not len(new):
                 break
-            decoded.add(messages, self._transmitter.encode(messages))
+            decoded = np.vstack([decoded, new])
+            signals = np.vstack([signals, self._transmitter.encode(new)])
+            residual = cancel(signals, samples, layout.pilot_length, noise_variance)
         reception.record("rounds", rounds)
-        return decoded.strongest_first()
+        return decoded
 
     def _read(self, residual: NDArray, indices: NDArray[np.int64], noise_variance: float) -> Bits:
         """The messages on these indices that pass the CRC after the second estimate."""
@@ -82,6 +83,16 @@ class PublishedReceiver:
             likeliest = listed[np.arange(len(rows)), penalties.argmin(axis=1)]
             words[rows] = np.where(passed[rows, None], best, likeliest)
         return words, passed
+
+
+def cancel(signals: NDArray, samples: NDArray, pilot_length: int, noise_variance: float) -> NDArray:
+    """Y − Sᵀ·Ĥ, for the decoded signals S [D, n] and the samples Y [n, N].
+
+    Ĥ [D, N] is estimated jointly, from the pilots alone. We inferred that from the paper's curve:
+    an estimate from the whole signals is better, and then the receiver beats that curve.
+    """
+    gains = lmmse.gains(signals[:, :pilot_length], samples[:pilot_length], noise_variance)
+    return samples - signals.T @ gains
 
 
 def detect(codebook: Codebook, samples: NDArray, count: int) -> NDArray[np.int64]:

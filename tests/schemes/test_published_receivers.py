@@ -32,7 +32,11 @@ def test_keeps_the_contract(build, link, channel, options):
 
 @pytest.mark.parametrize(
     ("build", "link", "options", "users", "ebn0_db", "frames"),
-    [(fasura, FADING, {"crc_bits": 12}, 100, -12.3, 2), (odma, GAUSSIAN, {}, 50, 0.25, 6)],
+    [
+        (fasura, FADING, {"crc_bits": 12}, 100, -12.3, 3),
+        pytest.param(fasura, FADING, {}, 500, -10.9, 1, marks=pytest.mark.slow),
+        (odma, GAUSSIAN, {}, 50, 0.25, 6),
+    ],
 )
 def test_crosses_the_target_near_the_published_point(build, link, options, users, ebn0_db, frames):
     scheme = build(link, receiver="published", **options)
