@@ -24,6 +24,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
 BOARDS = {
     "gaussian": "Gaussian",
+    "one-antenna": "Rayleigh fading, 1 antenna",
     "eight-antenna": "Rayleigh fading, 8 antennas",
     "rayleigh": "Rayleigh fading, 50 antennas",
     "ofdm": "OFDM with delays and offsets, 50 antennas",

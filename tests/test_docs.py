@@ -125,6 +125,7 @@ def test_a_committed_report_is_that_of_its_scenario(name):
 @pytest.mark.parametrize(
     ("curve", "report", "entry"),
     [
+        ("14-fold ALOHA with polar codes", "one-antenna-leaderboard", "14-fold"),
         ("ODMA", "gaussian-leaderboard", "ODMA as"),
         ("FASURA", "fasura", "FASURA as"),
         ("Pilot-based", "rayleigh-leaderboard", "Pilot-polar as"),
