@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from uraBench import Reception
 from urabench_blocks.list_decoding import DecodedLists, adaptive_attempts, list_sizes
+from urabench_blocks.messages import are_new
 from urabench_blocks.pilot_access.cancellation import power
 from urabench_blocks.pilot_access.indices import join
 from urabench_blocks.polar import Bits
@@ -40,9 +41,8 @@ class PublishedReceiver:
         while rounds < MAX_ROUNDS and (users is None or len(decoded) < users):
             rounds += 1
             indices = detect(self._transmitter.codebook, residual, max(expected - len(decoded), 1))
-            known = {message.tobytes() for message in decoded}
             read = self._read(residual, indices, noise_variance)
-            new = read[[message.tobytes() not in known for message in read]]
+            new = read[are_new(read, decoded)]
             if not len(new):
                 break
             decoded = np.vstack([decoded, new])

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from uraBench import Reception
 from urabench_blocks.indexed.code import Floats, IndexedCode, Indices
 from urabench_blocks.indexed.layout import Layout
+from urabench_blocks.messages import are_new
 from urabench_blocks.polar import Bits, CrcPolarCode
 from urabench_odma.patterns import Patterns, add_at
 
@@ -45,7 +46,7 @@ class PublishedReceiver:
         noise_energy = len(mean) * reception.noise_variance / reception.samples.shape[1]
         residual = mean.astype(np.float32 if layout.link.real else np.complex64).view(np.float32)
 
-        listed: dict[bytes, Bits] = {}
+        listed = np.zeros((0, layout.link.payload_bits), dtype=np.uint8)
         rounds = 0
         while rounds < MAX_ROUNDS and (users is None or len(listed) < users):
             rounds += 1
@@ -54,14 +55,13 @@ class PublishedReceiver:
             else:
                 missing = users - len(listed)
             messages = self._read(residual, self._detect(residual, missing + SPARE_PATTERNS))
-            new = {row.tobytes(): row for row in messages if row.tobytes() not in listed}
-            if not new:
+            new = messages[are_new(messages, listed)]
+            if not len(new):
                 break
-            listed |= new
-            self._cancel(residual, np.array(list(new.values())))
+            listed = np.vstack([listed, new])
+            self._cancel(residual, new)
         reception.record("rounds", rounds)
-        messages = np.array(list(listed.values()), dtype=np.uint8)
-        return messages.reshape(-1, layout.link.payload_bits)[:users]
+        return listed[:users]
 
     def _detect(self, residual: Floats, count: int) -> Indices:
         """The indices whose patterns hold most energy, best first."""

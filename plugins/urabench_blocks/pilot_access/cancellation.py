@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from scipy.linalg.blas import cherk
 from scipy.linalg.lapack import cpotrf, cpotrs
 
+from urabench_blocks.messages import are_new
 from urabench_blocks.polar import Bits
 
 __all__ = ["Cancellation"]
@@ -48,8 +49,7 @@ class Cancellation:
         self.remaining_power = max(power(self._samples) - noise_variance, 0)
 
     def is_new(self, messages: Bits) -> NDArray[np.bool_]:
-        known = {row.tobytes() for row in self.messages}
-        return np.array([row.tobytes() not in known for row in messages], dtype=bool)
+        return are_new(messages, self.messages)
 
     def add(self, messages: Bits, signals: NDArray[np.complex64]) -> None:
         """messages [M, B], all new, and their signals [M, n]."""
