@@ -8,7 +8,7 @@ from urabench_pilot.scheme import build
 __all__ = ["build"]
 
 # Raise a plugin's revision when its outcomes change: stored frames are filed under it.
-REVISIONS = {"pilot-polar": 1}
+REVISIONS = {"pilot-polar": 2}
 
 
 @hookimpl

@@ -3,7 +3,8 @@
 A row of N complex numbers is held as a real vector, padded with zeros to a multiple of LANES. A
 vector h comes `unpack`ed as the pair (h, ih), for then Σ z·h* = z·h + i·z·(ih) and
 c·h = Re c·h + Im c·(ih). Rows are too short for the compiler's own vectorised loops, so the
-vectors here are explicit. LLVM splits them to suit any processor.
+vectors here are explicit. LLVM splits them to suit any processor. With one antenna a vector would
+be nearly all padding, so a row is then a single complex number, and has plain loops.
 """
 
 from typing import Any
@@ -21,9 +22,9 @@ _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 
 
 def padded(values: NDArray[np.complex64]) -> NDArray[np.float32]:
-    """[rows, N] -> [rows, padded 2N], with each row at the start of a cache line."""
+    """[rows, N] -> [rows, padded 2N]. Each padded row starts a cache line."""
     rows, used = len(values), 2 * values.shape[1]
-    width = -(-used // LANES) * LANES
+    width = 2 if used == 2 else -(-used // LANES) * LANES
     memory = np.zeros(rows * width + LANES, dtype=np.float32)
     start = -(memory.ctypes.data // memory.itemsize) % LANES
     matrix = memory[start : start + rows * width].reshape(rows, width)
@@ -110,6 +111,12 @@ def _addresses(pair: NDArray) -> tuple[np.intp, np.intp]:
     return np.intp(pair.ctypes.data), np.intp(pair.ctypes.data) + pair.strides[0]
 
 
+@kernel()
+def _column(matrix: NDArray) -> NDArray[np.complex64]:
+    """A view of the rows of one antenna: [rows, 2] -> [rows]."""
+    return matrix.reshape(-1).view(np.complex64)
+
+
 def _project_in_numpy(matrix: NDArray, elements: NDArray, pair: NDArray, out: NDArray) -> None:
     out[:] = matrix[elements] @ pair[0] + 1j * (matrix[elements] @ pair[1])
 
@@ -117,6 +124,11 @@ def _project_in_numpy(matrix: NDArray, elements: NDArray, pair: NDArray, out: ND
 @kernel(interpreted=_project_in_numpy)
 def project(matrix: NDArray, elements: NDArray, pair: NDArray, out: NDArray) -> None:
     """out[t] = Σ_a matrix[elements[t], a]·h[a]*."""
+    if matrix.shape[1] == 2:
+        column, conjugate = _column(matrix), _column(pair)[0].conjugate()
+        for t in range(len(elements)):
+            out[t] = column[elements[t]] * conjugate
+        return
     (first, _), (h, ih) = _addresses(matrix), _addresses(pair)
     for t in range(len(elements)):
         real = imag = _repeat(0)
@@ -134,6 +146,12 @@ def _correlate_in_numpy(matrix: NDArray, elements: NDArray, factors: NDArray, ou
 @kernel(interpreted=_correlate_in_numpy)
 def correlate(matrix: NDArray, elements: NDArray, factors: NDArray, out: NDArray) -> None:
     """out[a] = Σ_t factors[t]*·matrix[elements[t], a]."""
+    if matrix.shape[1] == 2:
+        column, total = _column(matrix), np.complex64(0)
+        for t in range(len(elements)):
+            total += factors[t].conjugate() * column[elements[t]]
+        out[0] = total
+        return
     sums = np.empty((2, matrix.shape[1]), dtype=np.float32)
     (first, _), (real_sums, imag_sums) = _addresses(matrix), _addresses(sums)
     for i in range(0, matrix.shape[1], LANES):
@@ -160,6 +178,11 @@ def add_two(
     matrix: NDArray, elements: NDArray, x: NDArray, h: NDArray, y: NDArray, g: NDArray
 ) -> None:
     """matrix[elements[t], a] += x[t]·h[a] + y[t]·g[a], for unpacked h and g."""
+    if matrix.shape[1] == 2:
+        column, h_gain, g_gain = _column(matrix), _column(h)[0], _column(g)[0]
+        for t in range(len(elements)):
+            column[elements[t]] += x[t] * h_gain + y[t] * g_gain
+        return
     (first, _), (h_row, ih_row), (g_row, ig_row) = _addresses(matrix), _addresses(h), _addresses(g)
     for t in range(len(elements)):
         target = first + elements[t] * matrix.strides[0]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from urabench_blocks.list_decoding import adaptive_attempts
+from urabench_blocks.messages import are_new
 from urabench_blocks.pilot_access.indices import split
 from urabench_blocks.polar import Bits
 from urabench_pilot.activity import best
@@ -18,8 +19,9 @@ SHORT_LIST = 32
 WORTH_TRYING = (0.88, 0.72)
 # LLRs that carry a word's bits and this share of its parity bits should have been decoded.
 CLEAR = 0.3
-# A word is tried again with the same list once its information has grown by this factor.
-RETRY_FACTOR = 1.05
+# A word is tried again with the same list once its information has changed by this share. A fall
+# counts too: while many users are undetected, the LLRs are larger than they should be.
+RETRY_CHANGE = 0.05
 # Log odds of a word, which grow as other users are cancelled: from which it is kept in mind,
 # accepted, and spared the review. Accepting early speeds up cancellation, and the review mends it.
 POSSIBLE, LIKELY, CERTAIN = -3.0, 3.0, 30.0
@@ -49,8 +51,8 @@ class Words:
             self._lists, lambda: ~beliefs.is_decoded & (beliefs.weights > 0)
         )
         for (size, rows), tried, share in zip(attempts, self._tried, WORTH_TRYING, strict=True):
-            needed = np.maximum(share * self._nats, RETRY_FACTOR * tried[indices[rows]])
-            due = rows[beliefs.information[rows] > needed]
+            now, then = beliefs.information[rows], tried[indices[rows]]
+            due = rows[(now > share * self._nats) & (np.abs(now - then) > RETRY_CHANGE * then)]
             tried[indices[due]] = beliefs.information[due]
             _, messages = self._codebook.listed(indices[due], beliefs.llrs[due], size)
             self._waiting = np.vstack([self._waiting, messages])
@@ -107,11 +109,5 @@ class Words:
         return log_odds
 
     def _are_new(self, messages: Bits) -> NDArray[np.bool_]:
-        """Which messages are neither accepted nor a repeat of an earlier row."""
         candidates = self._joint.candidates
-        known = {row.tobytes() for row in candidates.messages[candidates.beliefs.is_decoded]}
-        is_new = np.zeros(len(messages), dtype=bool)
-        for row, key in enumerate(map(np.ndarray.tobytes, messages)):
-            is_new[row] = key not in known
-            known.add(key)
-        return is_new
+        return are_new(messages, candidates.messages[candidates.beliefs.is_decoded])

@@ -57,6 +57,14 @@ def test_published_receiver_is_within_0_4_db_of_the_published_curve(users, ebn0_
     assert above < 0.05 < below
 
 
+def test_cancellation_goes_on_at_three_bits_a_use_with_one_antenna():
+    """The first LLRs are too large here, so words must be tried again after they have fallen."""
+    link = Link(payload_bits=100, channel_uses=7500)
+    sizes = {"index_bits": 14, "crc_bits": 12, "code_length": 512, "pilot_length": 1000}
+    scheme = build(link, **sizes, pilot_share=0.14, list_size=32)
+    assert error_rates(scheme, link, 220, 11, 3).sum() < 0.15
+
+
 def test_published_defaults_are_fenglers():
     scheme = build(FADING, receiver="published")
     facts = {fact.name: fact.value for fact in scheme.facts}
