@@ -29,6 +29,16 @@ def alone(sample, method="sampling"):
     return rate_intervals({0: sample}, "pupe", method)[0]
 
 
+@pytest.mark.parametrize("frames", [2, 5, 40])
+@pytest.mark.parametrize("missed", [0, 50])
+def test_equal_frames_are_no_surer_than_independent_users(frames, missed):
+    neighbour = counted(50, np.random.default_rng(1).binomial(50, 0.3, 60))
+    curve = {0: neighbour, 1: counted(50, np.full(frames, missed))}
+    interval = rate_intervals(curve, "pupe", "sampling")[1]
+    exact = stats.binomtest(missed * frames, 50 * frames).proportion_ci()
+    assert interval.low <= exact.low + 1e-9 and interval.high >= exact.high - 1e-9
+
+
 def test_rates_are_each_frames_ratios_and_zero_for_an_empty_frame():
     sample = Sample(*np.array([[4, 0, 2], [1, 0, 2], [5, 1, 0], [2, 1, 0]]))
     assert sample.rates("pupe").tolist() == [0.25, 0, 1]

@@ -94,6 +94,10 @@ class Spread:
 
         # Without Student's limits, 2 skewed frames beside a point of 30 cover 60%.
         margin = -float(stdtrit(frames - 1, tail)) * math.sqrt(self.variance / frames)
+        if not self.variance:
+            # No user failed, or all did: the exact limit for frames / up independent users.
+            # Without it, 2 frames of independent users can cover 85%.
+            margin = 1 - tail ** (self.up / frames)
         low = min(self._quantile(tail, lowest), mean - margin)
         high = max(self._quantile(1 - tail, highest), mean + margin)
         return Interval(mean, max(low, worst_case.low), min(high, worst_case.high))
