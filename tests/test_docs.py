@@ -127,7 +127,7 @@ def test_a_committed_report_is_that_of_its_scenario(name):
     [
         ("14-fold ALOHA with polar codes", "one-antenna-leaderboard", "14-fold"),
         ("ODMA", "gaussian-leaderboard", "ODMA as"),
-        ("FASURA", "fasura", "FASURA as"),
+        ("FASURA", "rayleigh-leaderboard", "FASURA as"),
         ("Pilot-based", "rayleigh-leaderboard", "Pilot-polar as"),
         ("Covariance CCS", "ccs-covariance", "Covariance"),
         ("CCS-AMP", "ccs-amp", "CCS-AMP, no"),
