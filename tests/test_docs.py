@@ -27,7 +27,12 @@ NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if FENCE.search(p.read_text("utf-8"))], ids=lambda p: p.name
+    "page",
+    [
+        pytest.param(p, id=p.name, marks=[pytest.mark.slow] if p.stem == "tutorial" else [])
+        for p in PAGES
+        if FENCE.search(p.read_text("utf-8"))
+    ],
 )
 def test_examples(folder, page):
     for language, mark, code in FENCE.findall(page.read_text("utf-8")):
@@ -69,6 +74,7 @@ RECIPES = re.findall(
 
 
 @pytest.mark.parametrize(("mark", "text"), RECIPES[1:], ids=range(1, len(RECIPES)))
+@pytest.mark.slow
 def test_recipes(folder, mark, text):
     scenario = tomllib.loads(RECIPES[0][1]) | tomllib.loads(text)
     if "errors" not in scenario.get("stop", {}):

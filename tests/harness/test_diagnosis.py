@@ -86,6 +86,7 @@ def test_the_way_in_which_a_toy_fails_is_named_first(folder, fault):
 
 
 @needs_octave
+@pytest.mark.slow
 def test_it_works_for_a_scheme_in_matlabs_language(with_octave):
     run(toy_scenario(mine(), stop={"frames": 20}))
     assert "near misses" in urabench("diagnose", "out", "--scheme", "mine.m").stdout

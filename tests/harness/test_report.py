@@ -198,6 +198,7 @@ def test_an_open_limit_is_a_long_bar_for_pgfplots():
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX with pgfplots")
+@pytest.mark.slow
 def test_the_snippet_for_pgfplots_compiles(report, tmp_path):
     [snippet] = re.findall(r"```latex\n(.*?)```", (ROOT / "docs/paper.md").read_text("utf-8"), re.S)
     shutil.copytree(report / "figures", tmp_path / "figures")
